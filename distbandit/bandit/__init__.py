@@ -1,0 +1,1 @@
+"""The world: rewards, impairment windows, regret accounting and random streams."""

@@ -1,0 +1,1 @@
+"""The typed experiment, its file, its sweep and its arm table."""

@@ -1,0 +1,1 @@
+"""Messages, their sizes and their delay."""

@@ -1,0 +1,1 @@
+"""Who runs a simulation: this process or Ray actors, in batches."""
