@@ -1,0 +1,88 @@
+"""One point of a sweep, with everything resolved."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from distbandit.errors import InputError
+from distbandit.experiment.algorithms import Algorithm, Phased
+from distbandit.experiment.arms import ArmSet
+from distbandit.experiment.base import BadKey
+from distbandit.experiment.impairment import Impairment
+from distbandit.experiment.limits import MAX_PULLS
+from distbandit.experiment.network import PRICES, Network
+from distbandit.experiment.policy_code import PolicyCode
+
+
+@dataclass(frozen=True, eq=False)
+class Configuration:
+    label: str
+    series: str  # the algorithm's label, shared by its configurations
+    params: dict[str, Any]  # the swept keys and their values here
+    horizon: int
+    nodes: int
+    runs: int
+    seed: int
+    checkpoints: int
+    arms: ArmSet
+    impairment: Impairment | None
+    algorithm: Algorithm
+    network: Network
+    policy: PolicyCode | None
+
+    def __post_init__(self) -> None:
+        if self.horizon * self.nodes > MAX_PULLS:
+            raise InputError(
+                f"horizon = {self.horizon:,} on nodes = {self.nodes:,} is above the limit of "
+                f"{MAX_PULLS:.0e} pulls a run. Lower one of them."
+            )
+        if self.impairment:
+            self._check_impairment(self.impairment)
+        bits = self.algorithm.bits if isinstance(self.algorithm, Phased) else None
+        if bits and self.arms.kind == "gaussian":
+            raise BadKey(
+                "algorithm.bits", bits, "needs rewards in [0, 1], not gaussian. Remove it."
+            )
+
+    def _check_impairment(self, impairment: Impairment) -> None:
+        for key, values in impairment.per_arm.items():
+            if len(values) != self.arms.count:
+                complaint = f"has {len(values)} values for {self.arms.count} arms."
+                raise BadKey(f"impairment.{key}", values, f"{complaint} Give one, or one per arm.")
+        means = self.arms.means
+        if self.arms.kind == "gaussian" and means is not None:
+            for arm in ((means < 0) | (means > 1)).nonzero()[0]:
+                complaint = "is outside [0, 1], which impairment needs. Rescale the rewards."
+                raise BadKey(f"arms.means[{arm}]", float(means[arm]), complaint)
+
+    @cached_property
+    def settings(self) -> dict[str, Any]:
+        """Every setting that a result depends on, under its dotted key."""
+        sections = {
+            "arms": self.arms.identity,
+            "impairment": self.impairment.model_dump() if self.impairment else {},
+            "algorithm": self.algorithm.model_dump(exclude={"label"}, exclude_none=True),
+            "network": self.network.model_dump(),
+        }
+        if self.policy:
+            sections["algorithm"]["name"] = self.policy.digest
+        settings = {key: getattr(self, key) for key in ("horizon", "nodes", "seed", "checkpoints")}
+        for section, table in sections.items():
+            for key, value in table.items():
+                if value is not None:
+                    long = isinstance(value, list) and len(value) > 50
+                    settings[f"{section}.{key}"] = f"sha256 {_digest(value)}" if long else value
+        return settings
+
+    @cached_property
+    def simulation(self) -> str:
+        """A key that configurations share if they make the same pulls, as under other prices."""
+        unused = PRICES.values() if self.algorithm.communicates else Network.model_fields
+        skipped = {f"network.{key}" for key in unused}
+        return _digest({key: value for key, value in self.settings.items() if key not in skipped})
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]

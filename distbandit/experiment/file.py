@@ -1,0 +1,84 @@
+"""Experiment files, and the --set overrides on top of them."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from distbandit.errors import InputError
+from distbandit.experiment.base import explained, plain, show
+from distbandit.experiment.experiment import Experiment
+from distbandit.experiment.keys import applies, assigned, assigned_to_algorithm, flattened
+from distbandit.experiment.limits import MAX_NESTING
+from distbandit.experiment.text import read_text
+
+Source = Experiment | Mapping[str, Any] | str | Path
+
+
+def read_experiment(source: Source, overrides: Mapping[str, Any] | None = None) -> Experiment:
+    if isinstance(source, Experiment):
+        data, folder = source.given(), source._folder
+    elif isinstance(source, Mapping):
+        data, folder = dict(source), Path()
+    elif isinstance(source, str | Path):
+        data, folder = _read_toml(Path(source)), Path(source).parent
+    else:
+        raise InputError(f"An experiment is a path, a dict or an Experiment, not {show(source)}.")
+    data = plain(data)
+    for key, value in (overrides or {}).items():
+        data = _overridden(data, key, value)
+    with explained():
+        experiment = Experiment.model_validate(data)
+    experiment._folder = folder
+    return experiment
+
+
+def parse_setting(setting: str) -> tuple[str, Any]:
+    """`KEY=VALUE`, where the value is TOML or else plain text."""
+    key, equals, text = (part.strip() for part in setting.partition("="))
+    if not equals or not key:
+        raise InputError(f"{show(setting)} should be KEY=VALUE, as in network.latency=10.")
+    try:
+        return key, tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        return key, text
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{path} is nested more than {MAX_NESTING} deep. Flatten it.") from None
+    except ValueError as error:
+        lines = text.rstrip("\n").split("\n")
+        place = re.search(r"line (\d+)", str(error))
+        number = min(int(place[1]), len(lines)) if place else len(lines)
+        raise InputError(
+            f"{path}, line {number}, is not valid TOML: {error}.\n    {lines[number - 1][:100]}"
+        ) from None
+
+
+def _overridden(data: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
+    key = key.replace('"', "")
+    if not all(parts := key.split(".")) or len(parts) > MAX_NESTING:
+        raise InputError(f"{show(key)} is not a key. Write one such as network.latency.")
+    section, _, rest = key.partition(".")
+    if isinstance(sweep := data.get("sweep", {}), dict):
+        # A key that is set is no longer swept.
+        sweep = {swept: values for swept, values in flattened(sweep).items() if swept != key}
+        if section == "sweep" and rest:
+            return data | {"sweep": sweep | {rest: value}}
+        data = data | {"sweep": sweep}
+    if section != "algorithm" or not rest:
+        return dict(assigned(data, key, value))
+    entries = data.get("algorithm", {})
+    entries = entries if isinstance(entries, list) else [entries]
+    takers = [rest == "name" or applies(rest, entry) for entry in entries]
+    # Where none takes the key, all get it, so that the usual complaint is made.
+    entries = [
+        assigned_to_algorithm(entry, rest, value) if takes or not any(takers) else entry
+        for entry, takes in zip(entries, takers, strict=True)
+    ]
+    return data | {"algorithm": entries}

@@ -1,0 +1,38 @@
+"""The JSON Schema of an experiment file, for editors."""
+
+from typing import Any
+
+from pydantic.json_schema import models_json_schema
+
+from distbandit.experiment.algorithms import BUILT_IN, OwnPolicy
+from distbandit.experiment.base import Section
+from distbandit.experiment.experiment import Experiment
+
+
+def experiment_schema() -> dict[str, Any]:
+    algorithms: list[type[Section]] = [*BUILT_IN.values(), OwnPolicy]
+    models: list[type[Section]] = [Experiment, *algorithms]
+    _, shared = models_json_schema([(model, "validation") for model in models])
+    definitions = _without_null(shared["$defs"])
+    for model in algorithms[1:]:  # Only the first, the default, can go without a name.
+        definitions[model.__name__]["required"] = ["name"]
+    definitions["Algorithm"] = {"anyOf": [{"$ref": f"#/$defs/{m.__name__}"} for m in algorithms]}
+    schema = definitions.pop("Experiment")
+    one = {"$ref": "#/$defs/Algorithm"}
+    schema["properties"]["algorithm"] = {"anyOf": [one, {"type": "array", "items": one}]}
+    values = {"anyOf": [{"type": "array", "minItems": 1}, {"type": "object"}]}
+    schema["properties"]["sweep"]["additionalProperties"] = values
+    return {
+        "$schema": "https://json-schema.org/draft/2020-12/schema",
+        **schema,
+        "$defs": definitions,
+    }
+
+
+def _without_null(node: Any) -> Any:
+    """TOML has no null: a file leaves the key out, or writes "none"."""
+    if node == {"type": "null"}:
+        return {"const": "none"}
+    if isinstance(node, dict):
+        return {key: _without_null(value) for key, value in node.items() if value is not None}
+    return [_without_null(item) for item in node] if isinstance(node, list) else node

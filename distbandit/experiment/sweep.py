@@ -1,0 +1,168 @@
+"""From an experiment to its configurations."""
+
+import itertools
+import json
+import math
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+from distbandit.errors import InputError
+from distbandit.experiment.algorithms import Algorithm, OwnPolicy, read_algorithm
+from distbandit.experiment.arms import resolve_arms
+from distbandit.experiment.base import BadKey, Section, explained
+from distbandit.experiment.configuration import Configuration
+from distbandit.experiment.experiment import Experiment
+from distbandit.experiment.keys import applies, assigned, assigned_to_algorithm
+from distbandit.experiment.limits import MAX_CONFIGURATIONS
+from distbandit.experiment.policy_code import resolve_policy
+
+Params = dict[str, Any]
+_SECTIONS = ("arms", "impairment", "network", "horizon", "nodes", "seed")
+
+
+def expand(experiment: Experiment) -> list[Configuration]:
+    """Algorithms in order, and for each the product of the sweep keys that apply to it."""
+    sweep = experiment.sweep
+    shared = {key: values for key, values in sweep.items() if not key.startswith("algorithm.")}
+    variants = _variants(experiment)
+    count = math.prod(map(len, shared.values())) * sum(
+        math.prod(len(sweep[key]) for key in keys) for *_, keys in variants
+    )
+    if count > MAX_CONFIGURATIONS:
+        raise InputError(
+            f"The sweep makes {count:,} configurations, above the limit of "
+            f"{MAX_CONFIGURATIONS:,}. Shorten its lists, or split the experiment."
+        )
+    # Each section is checked once for each of its own values, not once per configuration.
+    choices = [list(_section_choices(experiment, section)) for section in _SECTIONS]
+    short = _short_keys(list(sweep))
+    configurations = []
+    for series, base, named, keys in variants:
+        policy = None
+        for own in _product({key: sweep[key] for key in keys}):
+            algorithm = _swept_algorithm(base, own)
+            if isinstance(algorithm, OwnPolicy):
+                policy = resolve_policy(algorithm, experiment._folder)
+            for picks in itertools.product(*choices):
+                merged = named | own | {k: v for params, _ in picks for k, v in params.items()}
+                params = {key: jsonable(merged[key]) for key in sweep if key in merged}
+                parts = [f"{short[key]}={spell(params[key])}" for key in params if key not in named]
+                configurations.append(
+                    Configuration(
+                        label=", ".join([series, *parts]),
+                        series=series,
+                        params=params,
+                        runs=experiment.runs,
+                        checkpoints=experiment.checkpoints,
+                        algorithm=algorithm,
+                        policy=policy,
+                        **{name: value for name, (_, value) in zip(_SECTIONS, picks, strict=True)},
+                    )
+                )
+    for label, uses in Counter(each.label for each in configurations).items():
+        if uses > 1:
+            raise InputError(
+                f'{uses} configurations are called "{label}". Remove the repeated sweep value or '
+                "algorithm, or give each algorithm its own label."
+            )
+    return configurations
+
+
+def jsonable(value: Any) -> Any:
+    def convert(item: Any) -> Any:
+        return item.given() if isinstance(item, Section) else f"<{type(item).__name__}>"
+
+    simple = isinstance(value, int | float | str)
+    return value if simple else json.loads(json.dumps(value, default=convert))
+
+
+def spell(value: Any) -> str:
+    """A value as a label shows it."""
+    if isinstance(value, dict):
+        return "{" + " ".join(f"{key}={spell(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + " ".join(map(spell, value)) + "]"
+    if isinstance(value, float):
+        return repr(value).removesuffix(".0")
+    return str(value).lower() if value is None or isinstance(value, bool) else str(value)
+
+
+def _product(lists: dict[str, list[Any]]) -> Iterator[Params]:
+    for values in itertools.product(*lists.values()):
+        yield dict(zip(lists, values, strict=True))
+
+
+def _short_keys(keys: list[str]) -> dict[str, str]:
+    endings = Counter(key.rpartition(".")[2] for key in keys)
+    return {key: end if endings[end := key.rpartition(".")[2]] == 1 else key for key in keys}
+
+
+def _section_choices(experiment: Experiment, section: str) -> Iterator[tuple[Params, Any]]:
+    own = {key: values for key, values in experiment.sweep.items() if key.split(".")[0] == section}
+    # The least that makes an experiment, so that checking it costs only this section.
+    bare = {"horizon": 1, "arms": {"count": 1}, section: getattr(experiment, section)}
+    for params in _product(own):
+        data = bare
+        for key, value in params.items():
+            data = assigned(data, key, value)
+        with explained():
+            checked = getattr(Experiment.model_validate(data), section)
+        yield params, resolve_arms(checked, experiment._folder) if section == "arms" else checked
+
+
+def _variants(experiment: Experiment) -> list[tuple[str, Algorithm, Params, list[str]]]:
+    """Each algorithm with its label, its swept name, and the other swept keys that it takes."""
+    swept = {
+        key: key.removeprefix("algorithm.")
+        for key in experiment.sweep
+        if key.startswith("algorithm.")
+    }
+    swept.pop("algorithm.name", None)
+    named: list[tuple[Algorithm, Params]] = []
+    for algorithm in experiment.algorithm:
+        if names := experiment.sweep.get("algorithm.name"):
+            named += [(_renamed(algorithm, name), {"algorithm.name": name}) for name in names]
+        else:
+            named.append((algorithm, {}))
+    algorithms = [algorithm for algorithm, _ in named]
+    for key, rest in swept.items():
+        if not any(applies(rest, algorithm) for algorithm in algorithms):
+            complaint = algorithms[0].unknown(rest.partition(".")[0])
+            raise BadKey(f'sweep."{key}"', experiment.sweep[key], complaint)
+    return [
+        (series, algorithm, params, [key for key in swept if applies(swept[key], algorithm)])
+        for series, (algorithm, params) in zip(_series(algorithms), named, strict=True)
+    ]
+
+
+def _renamed(algorithm: Algorithm, name: Any) -> Algorithm:
+    """The same table under another name, less the keys that this algorithm does not take."""
+    table = {key: value for key, value in algorithm.given().items() if applies(key, {"name": name})}
+    if algorithm.label:
+        table["label"] = f"{algorithm.label}, {name}"
+    with explained("algorithm"):
+        return read_algorithm(table | {"name": name})
+
+
+def _swept_algorithm(base: Algorithm, params: Params) -> Algorithm:
+    table: Any = base
+    for key, value in params.items():
+        table = assigned_to_algorithm(table, key.removeprefix("algorithm."), value)
+    with explained("algorithm"):
+        return read_algorithm(table)
+
+
+def _series(algorithms: list[Algorithm]) -> list[str]:
+    """An algorithm without a label goes by its name, and its settings if the name is shared."""
+    unlabelled = Counter(algorithm.name for algorithm in algorithms if not algorithm.label)
+    labels = []
+    for algorithm in algorithms:
+        parts = [algorithm.name.rpartition(":")[2]]
+        if unlabelled[algorithm.name] > 1:
+            given = jsonable(algorithm.given())
+            parts += [
+                f"{key}={spell(given[key])}" for key in given if key not in ("name", "policy")
+            ]
+        labels.append(algorithm.label or " ".join(parts))
+    return labels

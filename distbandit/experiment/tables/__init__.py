@@ -1,0 +1,1 @@
+"""Arm tables, as spreadsheets and people save them."""
