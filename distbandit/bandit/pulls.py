@@ -1,0 +1,189 @@
+"""All that an algorithm can do with the world. Nothing here returns a true mean."""
+
+import math
+
+from distbandit.bandit.bandit import (
+    Bandit,
+    bandit_at,
+    chance,
+    count_window,
+    next_checkpoint,
+    record_checkpoint,
+    remember,
+)
+from distbandit.bandit.compiled import Records, helper, inlined, kernel, spliced
+from distbandit.bandit.rewards import draw_reward, draw_total
+from distbandit.bandit.samplers import binomial
+from distbandit.bandit.streams import REWARDS, Key, open_stream, uniform
+from distbandit.bandit.world import GAUSSIAN, NO_ARM, TALLY, World
+
+__all__ = [
+    "TALLY",
+    "Bandit",
+    "World",
+    "can_leap",
+    "enter",
+    "enter_from_python",
+    "hold",
+    "idle",
+    "leap",
+    "leave",
+    "leave_from_python",
+    "most_samples",
+    "now",
+    "pull",
+    "pull_from_python",
+]
+
+
+@spliced
+def enter(world: World, key: Key, run: int, node: int, purpose: int) -> Bandit:
+    """Begin to play for one node. `leave` must follow before another node enters."""
+    open_stream(world.streams, key, run, node, purpose)
+    count_window(world.recent[run, node], world.warmth, 1)
+    return bandit_at(world, run, node)
+
+
+@inlined
+def leave(bandit: Bandit) -> None:
+    count_window(bandit.recent, bandit.warmth, -1)
+
+
+@inlined
+def now(bandit: Bandit) -> int:
+    """The rounds played so far."""
+    return int(bandit.account.round)
+
+
+@inlined
+def pull(bandit: Bandit, arm: int) -> tuple[int, float]:
+    """Play one round. Returns (1, reward) if it accrued, and (0, 0.0) if not."""
+    account, mean = bandit.account, bandit.means[arm]
+    accrued, reward = 1, 0.0
+    if len(bandit.recent):
+        odds = chance(bandit, arm, bandit.warmth[arm] + 1)
+        remember(bandit, arm)
+        if odds < 1:
+            account.lost += mean * (1 - odds)
+            accrued = int(uniform(bandit.stream) < odds)
+    if accrued:
+        reward = draw_reward(bandit.laws, bandit.stream, arm, mean)
+        account.reward += reward
+    account.gap += bandit.best - mean
+    if len(bandit.log):
+        bandit.log[account.round].arm = arm
+        bandit.log[account.round].reward = reward if accrued else math.nan
+    account.round += 1
+    if account.round == next_checkpoint(bandit):
+        record_checkpoint(bandit, account.gap, account.lost)
+    return accrued, reward
+
+
+@helper
+def idle(bandit: Bandit, rounds: int) -> None:
+    account = bandit.account
+    while next_checkpoint(bandit) <= account.round + rounds:
+        passed = next_checkpoint(bandit) - account.round
+        record_checkpoint(bandit, account.gap + passed * bandit.best, account.lost)
+    account.gap += rounds * bandit.best
+    account.round += rounds
+    for _ in range(min(rounds, len(bandit.recent))):
+        remember(bandit, NO_ARM)
+
+
+@inlined
+def can_leap(bandit: Bandit, arms: int, since: int) -> bool:
+    """Whether a round-robin over this many arms, unchanged since round `since`, has settled.
+
+    After d_max passes within capacity every pull accrues. Beyond capacity the window repeats
+    itself after N rounds. Either way each arm accrues with a constant chance from then on.
+    """
+    laws = bandit.laws
+    d_max = laws.accrual.chances.shape[1] - 1
+    settled = now(bandit) - since >= min(d_max * arms, laws.accrual.window)
+    return bool(laws.leaps and settled and (arms == 1 or laws.kind != GAUSSIAN))
+
+
+@inlined
+def _settled_chance(bandit: Bandit, arm: int, arms: int) -> float:
+    if len(bandit.recent) == 0:
+        return 1.0
+    return chance(bandit, arm, bandit.laws.accrual.window // arms + 1)
+
+
+@inlined
+def most_samples(bandit: Bandit, arm: int, arms: int, passes: int) -> int:
+    """The most rewards that this arm can accrue in a leap."""
+    return passes if _settled_chance(bandit, arm, arms) > 0 else 0
+
+
+@helper
+def leap(bandit: Bandit, tallies: Records, passes: int, since: int) -> None:
+    """Play whole passes over the arms in `tallies`, and fill in what each accrued."""
+    account, arms = bandit.account, len(tallies)
+    stop = account.round + passes * arms
+    for place in range(arms):
+        tally = tallies[place]
+        log = bandit.log[account.round + place : stop : arms]
+        for index in range(len(log)):
+            log[index].arm, log[index].leap = tally.arm, account.round + 1
+        tally.count = binomial(bandit.stream, passes, _settled_chance(bandit, tally.arm, arms))
+        mean = bandit.means[tally.arm]
+        tally.total = draw_total(bandit.laws, bandit.stream, tally.arm, mean, tally.count, log)
+        account.reward += tally.total
+    # Checkpoints are read off the leap and never cut it, so they change no result.
+    while next_checkpoint(bandit) <= stop:
+        gap, lost = _regret_of(bandit, tallies, next_checkpoint(bandit) - account.round)
+        record_checkpoint(bandit, account.gap + gap, account.lost + lost)
+    gap, lost = _regret_of(bandit, tallies, passes * arms)
+    account.gap += gap
+    account.lost += lost
+    # Whole passes leave a window that holds only this round-robin as it is.
+    stale = len(bandit.recent) - (account.round - since)
+    for _ in range(min(passes, (stale + arms - 1) // arms)):
+        for tally in tallies:
+            remember(bandit, tally.arm)
+    account.round = stop
+
+
+@inlined
+def _regret_of(bandit: Bandit, tallies: Records, rounds: int) -> tuple[float, float]:
+    arms, gap, lost = len(tallies), 0.0, 0.0
+    passes, extra = divmod(rounds, arms)
+    for place in range(arms):
+        arm, pulls = tallies[place].arm, passes + (place < extra)
+        gap += pulls * (bandit.best - bandit.means[arm])
+        lost += pulls * bandit.means[arm] * (1 - _settled_chance(bandit, arm, arms))
+    return gap, lost
+
+
+@helper
+def hold(bandit: Bandit, arm: int, until: int, since: int) -> tuple[int, float]:
+    """Pull one arm, held since round `since`, until round `until`. Returns count and sum."""
+    count, total = 0, 0.0
+    while now(bandit) < until and not can_leap(bandit, 1, since):
+        accrued, reward = pull(bandit, arm)
+        count += accrued
+        total += reward
+    if now(bandit) < until:
+        tally = bandit.tallies[0]
+        tally.arm = arm
+        leap(bandit, bandit.tallies, until - now(bandit), since)
+        count += tally.count
+        total += tally.total
+    return count, total
+
+
+@kernel
+def enter_from_python(world: World, key: Key, run: int, node: int) -> int:
+    return now(enter(world, key, run, node, REWARDS))
+
+
+@kernel
+def pull_from_python(world: World, run: int, node: int, arm: int) -> tuple[int, float]:
+    return pull(bandit_at(world, run, node), arm)
+
+
+@kernel
+def leave_from_python(world: World, run: int, node: int) -> None:
+    leave(bandit_at(world, run, node))

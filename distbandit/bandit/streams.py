@@ -1,0 +1,71 @@
+"""Random streams, keyed by (seed, run, node, phase, purpose).
+
+The generator is xoshiro256++ (Blackman and Vigna). It is written out because a batch opens a
+stream for every node, run and phase, and a kernel cannot make a NumPy generator.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from distbandit.bandit.compiled import Record, Records, helper, inlined
+
+MEANS, REWARDS, WAITING, POLICY, SHUFFLE, ROUND_UP, ROUND_DOWN, LOSS_UP, LOSS_DOWN = range(9)
+
+_STREAM = np.dtype([("a", "u8"), ("b", "u8"), ("c", "u8"), ("d", "u8"), ("spare_normal", "f8")])
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+
+
+class Key(NamedTuple):
+    """Where a batch stands. A kernel adds its own indices of run and node."""
+
+    seed: int
+    first_run: int
+    first_node: int
+    phase: int
+
+
+def new_streams() -> Records:
+    """Room for one stream."""
+    return np.zeros(1, _STREAM)
+
+
+@inlined
+def _mix(word: np.uint64) -> np.uint64:
+    """The SplitMix64 finaliser: a bijection in which every bit reaches every other."""
+    word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return word ^ (word >> np.uint64(31))
+
+
+@helper
+def open_stream(streams: Records, key: Key, run: int, node: int, purpose: int) -> Record:
+    a = _mix(np.uint64(key.seed) + _GOLDEN)
+    b = _mix(a + np.uint64(key.first_run + run) + _GOLDEN)
+    c = _mix(b + np.uint64(16 * (key.first_node + node) + purpose) + _GOLDEN)
+    d = _mix(c + np.uint64(key.phase) + _GOLDEN)
+    # Every step can be undone, so two keys never share a state; and every word has every key in it.
+    stream = streams[0]
+    stream.a = _mix(a + d)
+    stream.b = _mix(b + stream.a)
+    stream.c = _mix(c + stream.b)
+    stream.d = _mix(d + stream.c)
+    stream.spare_normal = np.nan
+    return stream
+
+
+@inlined
+def _rotate(word: np.uint64, by: int) -> np.uint64:
+    return (word << np.uint64(by)) | (word >> np.uint64(64 - by))
+
+
+@inlined
+def uniform(stream: Record) -> float:
+    """Uniform on [0, 1), in steps of 2^-53."""
+    a, b, c, d = stream.a, stream.b, stream.c, stream.d
+    word = _rotate(a + d, 23) + a
+    c ^= a
+    d ^= b
+    stream.a, stream.b = a ^ d, b ^ c
+    stream.c, stream.d = c ^ (b << np.uint64(17)), _rotate(d, 45)
+    return float(np.int64(word >> np.uint64(11))) * 2.0**-53
