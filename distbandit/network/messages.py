@@ -1,0 +1,77 @@
+"""Messages for a batch of runs, as packed arrays.
+
+A message is a list of entries, each about one arm, and two numbers. `wire` defines its encoding.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from distbandit.bandit.compiled import Record, Records, inlined
+
+_ENTRY = np.dtype(
+    [
+        ("arm", "i4"),
+        ("removed", "?"),  # such an entry has no count or value
+        ("count", "i8"),
+        ("value", "f8"),  # the sum of the rewards, or with `bits` the level of their mean
+    ],
+    align=True,
+)
+_HEAD = np.dtype(
+    [
+        ("start", "i8"),  # the message's entries
+        ("stop", "i8"),
+        ("active", "i8"),  # in a deal: the arms still active
+        ("error", "i8"),  # in a deal with `bits`: how many levels a mean may be off
+    ]
+)
+
+
+class Messages(NamedTuple):
+    """One message for each run and node."""
+
+    heads: Records  # [runs, nodes]
+    entries: Records
+    bits: int  # 0 for exact sums. Both ends know it from the experiment, so it is not sent.
+
+
+def blank_messages(runs: int, nodes: int, capacity: int, bits: int = 0) -> Messages:
+    return Messages(np.zeros((runs, nodes), _HEAD), np.empty(capacity, _ENTRY), bits)
+
+
+@inlined
+def write_entry(entry: Record, arm: int, count: int, value: float) -> None:
+    entry.arm, entry.removed, entry.count, entry.value = arm, False, count, value
+
+
+@inlined
+def write_removal(entry: Record, arm: int) -> None:
+    entry.arm, entry.removed, entry.count, entry.value = arm, True, 0, 0.0
+
+
+def trimmed(messages: Messages, used: int) -> Messages:
+    return messages._replace(entries=messages.entries[:used])
+
+
+def select(messages: Messages, nodes: range) -> Messages:
+    """Only what is addressed to these nodes."""
+    heads = messages.heads[:, nodes.start : nodes.stop].copy()
+    lengths = (heads["stop"] - heads["start"]).ravel()
+    stops = lengths.cumsum()
+    places = np.arange(stops[-1]) + np.repeat(heads["stop"].ravel() - stops, lengths)
+    heads["stop"] = stops.reshape(heads.shape)
+    heads["start"] = (stops - lengths).reshape(heads.shape)
+    return Messages(heads, messages.entries.take(places), messages.bits)
+
+
+def join(parts: Sequence[Messages]) -> Messages:
+    """The messages of consecutive groups of nodes, as one batch."""
+    heads = np.concatenate([part.heads for part in parts], axis=1)
+    starts = np.cumsum([0] + [len(part.entries) for part in parts[:-1]])
+    shifts = np.repeat(starts, [part.heads.shape[1] for part in parts])
+    heads["start"] += shifts
+    heads["stop"] += shifts
+    entries = np.concatenate([part.entries for part in parts], dtype=_ENTRY)
+    return Messages(heads, entries, parts[0].bits)
