@@ -1,0 +1,163 @@
+"""Successive elimination in one bucket (the paper's Algorithm 2), by steps and by leaps."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from distbandit.algorithms.confidence import Confidence, is_below, lower_bound
+from distbandit.algorithms.nodes import learn
+from distbandit.bandit.compiled import Array, Record, Records, helper, inlined
+from distbandit.bandit.pulls import TALLY, Bandit, can_leap, hold, leap, most_samples, now, pull
+
+# A leap of fewer passes costs more than their steps.
+_SHORTEST_LEAP = 8
+
+
+class Scratch(NamedTuple):
+    order: Array  # the remaining slots, in the order of a pass
+    tallies: Records
+
+
+def new_scratch(arms: int) -> Scratch:
+    return Scratch(np.zeros(arms, np.int64), np.zeros(arms, TALLY))
+
+
+@helper
+def eliminate(
+    bandit: Bandit, slots: Records, first: int, until: int, confidence: Confidence, scratch: Scratch
+) -> int:
+    """Play the undropped slots round-robin, from slot `first` until round `until`.
+
+    Returns the slot whose turn is next.
+    """
+    order, size = scratch.order, 0
+    for turn in range(len(slots)):
+        place = (first + turn) % len(slots)
+        if not slots[place].dropped:
+            order[size] = place
+            size += 1
+    since, stride, following = now(bandit), 0, first
+    while size > 1 and now(bandit) < until:
+        if can_leap(bandit, size, since):
+            room = (until - now(bandit)) // size
+            stride = _safe_passes(bandit, slots, order[:size], confidence, stride, room)
+            if stride >= _SHORTEST_LEAP:
+                _leap(bandit, slots, order[:size], scratch.tallies[:size], stride, since)
+                continue
+        stop = min(until, now(bandit) + _SHORTEST_LEAP * size)
+        remaining, following = _step(bandit, slots, order[:size], stop, confidence)
+        if remaining < size:
+            size, since, stride = remaining, now(bandit), 0
+        if now(bandit) == until:
+            return following
+    if size == 1:
+        slot = slots[order[0]]
+        count, total = hold(bandit, slot.arm, until, since)
+        learn(slot, count, total)
+    return int(order[0])
+
+
+@inlined
+def _lower(confidence: Confidence, slot: Record, wins: int) -> float:
+    """The slot's lower bound after this many more rewards of 1."""
+    count = slot.count + wins
+    if count == 0:
+        return -np.inf
+    return lower_bound(confidence, (slot.total - slot.slack + wins) / count, count)
+
+
+@inlined
+def _is_below(confidence: Confidence, slot: Record, losses: int, bar: float) -> bool:
+    """Whether its upper bound is below `bar` after this many more rewards of 0."""
+    count = slot.count + losses
+    return count > 0 and is_below(confidence, (slot.total + slot.slack) / count, count, bar)
+
+
+@helper
+def _best_lower(confidence: Confidence, slots: Records, order: Array) -> tuple[int, float]:
+    leader, bar = -1, -np.inf
+    for place in order:
+        if not slots[place].dropped:
+            lower = _lower(confidence, slots[place], 0)
+            if lower > bar:
+                leader, bar = place, lower
+    return leader, bar
+
+
+@inlined
+def _step(
+    bandit: Bandit, slots: Records, order: Array, until: int, confidence: Confidence
+) -> tuple[int, int]:
+    """Pull by pull, to round `until` or the end of a pass in which an arm is dropped.
+
+    Moves the remaining slots to the front of `order`. Returns how many, and whose turn is next.
+    """
+    # `bar` is the best lower bound, or above it once its leader has slipped. It is then worked
+    # out again only when an arm seems to be below it, so a pull does not cost a scan.
+    leader, bar = _best_lower(confidence, slots, order)
+    slipped, dropped, turn = False, False, 0
+    while now(bandit) < until and not (dropped and turn == 0):
+        place = order[turn]
+        slot = slots[place]
+        accrued, reward = pull(bandit, slot.arm)
+        learn(slot, accrued, reward)
+        lower = _lower(confidence, slot, 0)
+        if lower >= bar:
+            leader, bar, slipped = place, lower, False
+        elif place == leader:
+            slipped = True
+        if _is_below(confidence, slot, 0, bar):
+            if slipped:
+                (leader, bar), slipped = _best_lower(confidence, slots, order), False
+            if _is_below(confidence, slot, 0, bar):
+                slot.dropped, dropped = now(bandit), True
+        turn = turn + 1 if turn + 1 < len(order) else 0
+    following, size = order[turn], 0
+    for place in order:
+        if not slots[place].dropped:
+            order[size] = place
+            size += 1
+    return size, following
+
+
+@inlined
+def _safe_passes(
+    bandit: Bandit, slots: Records, order: Array, confidence: Confidence, last: int, room: int
+) -> int:
+    """A number of passes in which no arm can be dropped, whatever the rewards.
+
+    Any such number is exact, so the search just starts a little above the last one.
+    """
+    usual = 2 * math.sqrt(confidence.level * (slots[order[0]].count + confidence.level))
+    passes = min(room, max(last + last // 4, _SHORTEST_LEAP) if last else int(usual))
+    while passes >= _SHORTEST_LEAP and not _is_safe(bandit, slots, order, confidence, passes):
+        passes = passes * 2 // 3
+    return passes
+
+
+@inlined
+def _is_safe(
+    bandit: Bandit, slots: Records, order: Array, confidence: Confidence, passes: int
+) -> bool:
+    """Whether an arm that earns only 0s would still survive one that earns only 1s."""
+    bar = -np.inf
+    for place in order:
+        wins = most_samples(bandit, slots[place].arm, len(order), passes)
+        bar = max(bar, _lower(confidence, slots[place], wins))
+    for place in order:
+        losses = most_samples(bandit, slots[place].arm, len(order), passes)
+        if _is_below(confidence, slots[place], losses, bar):
+            return False
+    return True
+
+
+@inlined
+def _leap(
+    bandit: Bandit, slots: Records, order: Array, tallies: Records, passes: int, since: int
+) -> None:
+    for turn, place in enumerate(order):
+        tallies[turn].arm = slots[place].arm
+    leap(bandit, tallies, passes, since)
+    for turn, place in enumerate(order):
+        learn(slots[place], tallies[turn].count, tallies[turn].total)

@@ -1,0 +1,1 @@
+"""Phased-SE and its kin: a coordinator deals the arms out and eliminates between phases."""

@@ -1,0 +1,1 @@
+"""Every node has all the arms, and a coordinator pools their samples."""

@@ -1,0 +1,88 @@
+"""Running a user's plain-Python policy, one instance for each run and node."""
+
+import copy
+import inspect
+import operator
+from typing import Any
+
+import numpy as np
+
+from distbandit.algorithms.pooled.nodes import PooledNodes
+from distbandit.algorithms.problem import Problem
+from distbandit.bandit.compiled import Array
+from distbandit.bandit.pulls import World, enter_from_python, leave_from_python, pull_from_python
+from distbandit.bandit.streams import POLICY, Key
+from distbandit.errors import InputError
+from distbandit.experiment.algorithms import OwnPolicy
+from distbandit.experiment.policy_code import PolicyCode, load_policy
+from distbandit.network.messages import Messages
+
+
+class OwnNodes(PooledNodes[OwnPolicy]):
+    def __init__(
+        self, settings: OwnPolicy, code: PolicyCode, problem: Problem, runs: int, nodes: int
+    ) -> None:
+        super().__init__(settings, problem, runs, nodes)
+        self._code = code
+        self._policies: dict[tuple[int, ...], Any] = {}
+
+    def receive(self, messages: Messages) -> None:
+        super().receive(messages)
+        for seat, policy in self._policies.items():
+            head = messages.heads[seat]
+            for arm, _, count, total in messages.entries[head["start"] : head["stop"]].tolist():
+                with self._code.blamed():
+                    self._merge(policy, arm, count, total)
+
+    def play_until(self, world: World, key: Key, stops: Array) -> None:
+        for run, node in np.ndindex(self.sizes.shape):
+            if (run, node) not in self._policies:
+                self._policies[run, node] = self._new_policy(key, run, node)
+            policy = self._policies[run, node]
+            counts, totals = [0] * self.problem.arms, [0.0] * self.problem.arms
+            played = enter_from_python(world, key, run, node)
+            with self._code.blamed():
+                for t in range(played + 1, int(stops[run]) + 1):
+                    arm = self._checked(policy, policy.choose(t - self.problem.start), t)
+                    accrued, reward = pull_from_python(world, run, node, arm)
+                    policy.observe(arm, reward if accrued else None)
+                    counts[arm] += accrued
+                    totals[arm] += reward
+            leave_from_python(world, run, node)
+            for prefix in ("", "new_"):
+                self.slots[f"{prefix}count"][run, node] += counts
+                self.slots[f"{prefix}total"][run, node] += totals
+
+    def _new_policy(self, key: Key, run: int, node: int) -> Any:
+        place = (key.first_run + run, key.first_node + node, self.problem.start, POLICY)
+        rng = np.random.default_rng(np.random.SeedSequence(key.seed, spawn_key=place))
+        options = copy.deepcopy(self.settings.options)
+        with self._code.blamed():
+            return load_policy(self._code)(
+                arms=self.problem.arms, horizon=self.problem.horizon, rng=rng, **options
+            )
+
+    def _checked(self, policy: Any, choice: Any, t: int) -> int:
+        if (
+            hasattr(choice, "__index__")
+            and 0 <= (arm := operator.index(choice)) < self.problem.arms
+        ):
+            return arm
+        code = getattr(inspect.unwrap(policy.choose), "__code__", None)
+        place = f"{code.co_filename}, line {code.co_firstlineno}" if code else self._code.file
+        raise InputError(
+            f"{place}: choose returned {choice!r} in round {t}. "
+            f"Return a whole number from 0 to {self.problem.arms - 1}."
+        )
+
+    def _merge(self, policy: Any, arm: int, count: int, total: float) -> None:
+        """Hand over the other nodes' samples, of which only the count and the sum were sent."""
+        if hasattr(policy, "merge"):
+            policy.merge(arm, count, total)
+            return
+        ones = round(total)
+        for index in range(count):
+            if self.problem.kind == "bernoulli":  # The true 1s and 0s, evenly mixed.
+                policy.observe(arm, float((index + 1) * ones // count - index * ones // count))
+            else:
+                policy.observe(arm, total / count)
