@@ -1,0 +1,149 @@
+"""What an experiment will take, and how it is cut into batches."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+from distbandit.algorithms.effort import Effort, effort_of
+from distbandit.bandit.accrual import distinct_laws
+from distbandit.errors import InputError
+from distbandit.experiment.configuration import Configuration
+from distbandit.experiment.experiment import Experiment
+from distbandit.experiment.sweep import expand
+from distbandit.runtime.batch import CURVES, Batch, Engine, problem_of
+
+# What a sync costs a batch, however many runs it holds.
+_SYNC_SECONDS = {"inline": 1e-4, "ray": 3e-3}
+_BATCH_SECONDS = 1.0
+_BATCH_BYTES = 200e6
+_SLOW_SYNC_SECONDS = 10
+_SLOW_SECONDS = 24 * 3600
+# A slot, the coordinator's estimate, and an entry each way with its copies in transit.
+_BYTES_PER_SLOT = 300
+_BYTES_PER_ROW = 300
+
+
+def split(items: range, parts: int) -> list[range]:
+    """Consecutive ranges whose lengths are within one of each other."""
+    cuts = [items.start + len(items) * part // parts for part in range(parts + 1)]
+    return [range(start, stop) for start, stop in pairwise(cuts)]
+
+
+def spell_seconds(seconds: float) -> str:
+    for unit, length in (("years", 31_557_600), ("days", 86_400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.0f} {unit}"
+    return f"{max(seconds, 1):.0f} s"
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """The work that configurations with the same pulls share."""
+
+    configuration: Configuration
+    engine: Engine
+    sync_seconds: float
+
+    @cached_property
+    def effort(self) -> Effort:
+        each = self.configuration
+        problem = problem_of(each, expected_d=0)
+        return effort_of(each.algorithm, problem, each.network.latency, self.engine == "auto")
+
+    @property
+    def bytes_per_run(self) -> int:
+        each = self.configuration
+        window = min(each.impairment.window, each.horizon) if each.impairment else 0
+        per_node = 4 * window + 48 * each.checkpoints + 300
+        curves = 32 * len(CURVES) * each.checkpoints
+        return self.effort.slots * _BYTES_PER_SLOT + each.nodes * per_node + curves
+
+    @property
+    def batch_overhead(self) -> float:
+        return (self.effort.syncs + 2) * self.sync_seconds
+
+    def seconds(self, runs: int) -> float:
+        return runs * self.effort.seconds + -(-runs // self.batch_size) * self.batch_overhead
+
+    @property
+    def batch_size(self) -> int:
+        """Long enough to outweigh its calls; short enough that losing it costs little."""
+        seconds = max(_BATCH_SECONDS, 10 * self.batch_overhead)
+        return max(1, int(min(seconds / self.effort.seconds, _BATCH_BYTES / self.bytes_per_run)))
+
+    def batches(self, runs: range) -> Iterator[Batch]:
+        for part in split(runs, -(-len(runs) // self.batch_size)):
+            yield Batch(self.configuration, part, self.engine)
+
+    def warnings(self) -> Iterator[str]:
+        each, effort = self.configuration, self.effort
+        yield from each.arms.table.warnings
+        yield from effort.warnings
+        in_syncs = self.batch_overhead + each.runs * effort.syncs * effort.slots * 15e-9
+        if effort.syncs > 1000 and in_syncs > _SLOW_SYNC_SECONDS:
+            yield (
+                f'"{each.label}" makes about {effort.syncs:,} syncs a run, and will take about '
+                f"{spell_seconds(self.seconds(each.runs))}. Fewer syncs are quicker, and so is "
+                "the inline backend."
+            )
+
+
+@dataclass(frozen=True)
+class Plan:
+    experiment: Experiment
+    engine: Engine
+    configurations: list[Configuration]
+    simulations: dict[str, Simulation]
+
+    @property
+    def seconds(self) -> float:
+        """On one core, roughly."""
+        return sum(each.seconds(self.experiment.runs) for each in self.simulations.values())
+
+    def warnings(self) -> list[str]:
+        found = dict.fromkeys(
+            text for each in self.simulations.values() for text in each.warnings()
+        )
+        if self.seconds > _SLOW_SECONDS:
+            found[f"This will take about {spell_seconds(self.seconds)} of one core."] = None
+        shown = list(found)[:10]
+        more = len(found) - len(shown)
+        return shown + [f"There are {more:,} more warnings like these."] * bool(more)
+
+
+def make_plan(experiment: Experiment, engine: Engine, backend: str) -> Plan:
+    if engine not in ("auto", "step"):
+        raise InputError(f'engine = "{engine}" is not known. Choose auto or step.')
+    if backend not in _SYNC_SECONDS:
+        raise InputError(f'backend = "{backend}" is not known. Choose ray or inline.')
+    configurations = expand(experiment)
+    rows = len(configurations) * (experiment.runs + experiment.checkpoints)
+    _require(rows * _BYTES_PER_ROW, "The results", "runs or checkpoints, or shorten the sweep")
+    simulations: dict[str, Simulation] = {}
+    for configuration in configurations:
+        if configuration.simulation not in simulations:
+            simulation = Simulation(configuration, engine, _SYNC_SECONDS[backend])
+            _check_memory(simulation)
+            simulations[configuration.simulation] = simulation
+    return Plan(experiment, engine, configurations, simulations)
+
+
+def _check_memory(simulation: Simulation) -> None:
+    each = simulation.configuration
+    what = f'One run of "{each.label}", with {each.arms.count:,} arms on {each.nodes:,} nodes,'
+    _require(simulation.bytes_per_run, what, "nodes, the number of arms or impairment.window")
+    if each.impairment and each.impairment.per_arm:
+        laws = len(distinct_laws(each.impairment, each.arms.count)[0])
+        what = f"{laws:,} different laws of impairment"
+        _require(32 * laws * (each.impairment.d_max + 1), what, "their number or the largest d")
+
+
+def _require(size: float, what: str, mend: str) -> None:
+    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    if size > memory:
+        raise InputError(
+            f"{what} would need about {size / 1e9:,.0f} GB of memory, and this machine has "
+            f"{memory / 1e9:,.0f} GB. Lower {mend}."
+        )

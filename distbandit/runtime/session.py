@@ -1,0 +1,108 @@
+"""A Ray session in a child process.
+
+Starting Ray changes its process's environment, logging and signal handlers, and can hang on a bad
+address. In a child, none of that reaches the caller. The child stops when its socket closes, so
+it ends with the caller even after `kill -9`.
+"""
+
+import os
+import secrets
+import signal
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import suppress
+from multiprocessing import Pipe
+from typing import Any, Self
+
+from distbandit.errors import RunError
+from distbandit.runtime.batch import Batch
+from distbandit.runtime.events import Event
+
+_CONNECT_SECONDS = 30
+_START_SECONDS = 120
+_STOP_SECONDS = 30
+_NOWHERE = "http://127.0.0.1:9"
+
+
+def private_environment() -> dict[str, str]:
+    """Settings under which a new Ray listens on loopback only and contacts nothing outside."""
+    # Ray asks cloud metadata addresses where it is, whatever its settings, but honours a proxy.
+    proxies = {"http_proxy": _NOWHERE, "https_proxy": _NOWHERE, "no_proxy": "localhost,127.0.0.1"}
+    return {
+        **proxies,
+        **{name.upper(): value for name, value in proxies.items()},
+        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+        "RAY_USAGE_STATS_ENABLED": "0",
+        "RAY_AUTH_MODE": "token",
+        "RAY_AUTH_TOKEN": secrets.token_hex(32),
+    }
+
+
+class Session:
+    def __init__(self, address: str | None, wait: float) -> None:
+        self._address, self._wait = address or "local", wait
+        environment = os.environ | {
+            "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)),
+            # Under `uv run`, Ray would upload the working directory and start workers through uv.
+            "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+        }
+        if self._address == "local":
+            environment |= private_environment()
+        self._connection, theirs = Pipe()
+        self._log = tempfile.TemporaryFile()  # noqa: SIM115 (closed in __exit__)
+        program = "from distbandit.runtime.session_child import main; main()"
+        with theirs:
+            self._child = subprocess.Popen(
+                [sys.executable, "-P", "-c", program, str(theirs.fileno()), self._address],
+                env=environment,
+                stdin=subprocess.DEVNULL,
+                stdout=self._log,
+                stderr=self._log,
+                pass_fds=[theirs.fileno()],
+                start_new_session=True,  # Ctrl-C then reaches only us, and we stop it in order.
+            )
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._connection.close()
+        try:
+            with suppress(subprocess.TimeoutExpired):
+                self._child.wait(_STOP_SECONDS)
+        finally:
+            with suppress(ProcessLookupError, PermissionError):
+                os.killpg(self._child.pid, signal.SIGKILL)
+            self._log.close()
+
+    def run(self, batches: list[Batch], actors: int | None) -> Iterator[Event]:
+        private = self._address == "local"
+        limit = _START_SECONDS if private else min(self._wait, _CONNECT_SECONDS)
+        if not self._connection.poll(limit):
+            os.killpg(self._child.pid, signal.SIGKILL)
+            if private:
+                raise RunError(f"Ray did not start within {limit:g} s.{self._last_words()}")
+            raise RunError(
+                f"The Ray at {self._address} did not answer within {limit:g} s. Check the address, "
+                "and that `ray status` works from this host."
+            )
+        self._receive()
+        self._connection.send((batches, actors, self._wait))
+        while (event := self._receive()) is not None:
+            yield event
+
+    def _receive(self) -> Any:
+        try:
+            message = self._connection.recv()
+        except (EOFError, ConnectionError):
+            raise RunError(f"The connection to Ray ended.{self._last_words()}") from None
+        if isinstance(message, Exception):
+            raise message
+        return message
+
+    def _last_words(self) -> str:
+        self._log.seek(0)
+        text = self._log.read()[-2000:].decode(errors="replace").strip()
+        return f" Its last output was:\n{text}" if text else ""

@@ -1,0 +1,60 @@
+"""The child process of a `Session`: it owns the connection to Ray, and runs the scheduler."""
+
+import logging
+import os
+import queue
+import signal
+import sys
+import threading
+import time
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from typing import Any
+
+import ray
+
+from distbandit.errors import InputError, RunError
+
+_GRACE_SECONDS = 10
+
+
+def main() -> None:
+    parent, address = Connection(int(sys.argv[1])), sys.argv[2]
+    requests: queue.Queue[Any] = queue.Queue()
+    stopping = threading.Event()
+    threading.Thread(target=_listen, args=(parent, requests, stopping), daemon=True).start()
+    try:
+        _connect(address)
+        parent.send("connected")
+        from distbandit.runtime.scheduler import Scheduler
+
+        for event in Scheduler(*requests.get()).run():
+            parent.send(event)
+        stopping.set()
+        parent.send(None)
+    except (InputError, RunError) as error:
+        stopping.set()
+        parent.send(error)
+    finally:
+        stopping.set()
+        ray.shutdown(wait_for_processes=True)
+
+
+def _connect(address: str) -> None:
+    private: dict[str, Any] = {"include_dashboard": False} if address == "local" else {}
+    try:
+        ray.init(address, logging_level=logging.ERROR, log_to_driver=False, **private)
+    except Exception as error:
+        what = "start Ray" if private else f"connect to the Ray at {address}"
+        raise RunError(f"Cannot {what}: {error}") from None
+
+
+def _listen(parent: Connection, requests: queue.Queue[Any], stopping: threading.Event) -> None:
+    """Pass on the request; when the parent has gone, stop Ray in order or else by force."""
+    with suppress(EOFError, ConnectionError):
+        while True:
+            requests.put(parent.recv())
+    if not stopping.is_set():
+        os.kill(os.getpid(), signal.SIGTERM)  # Ray's handler turns this into SystemExit.
+    time.sleep(_GRACE_SECONDS)
+    os.killpg(os.getpid(), signal.SIGKILL)
