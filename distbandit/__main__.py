@@ -1,0 +1,3 @@
+from distbandit.cli import main
+
+main()

@@ -1,0 +1,129 @@
+"""The functions that tie the layers together."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import cache
+from numbers import Integral
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from distbandit.bandit.compiled import on_compile
+from distbandit.errors import InputError
+from distbandit.experiment.base import show, suggest
+from distbandit.experiment.configuration import Configuration
+from distbandit.experiment.file import Source, read_experiment
+from distbandit.report.progress import Quiet, Shown
+from distbandit.results.compute import compute
+from distbandit.results.folder import PARTS, claimed, save
+from distbandit.results.results import Results
+from distbandit.results.trace import Trace, trace_run
+from distbandit.runtime.backends import Backend
+from distbandit.runtime.batch import Engine
+from distbandit.runtime.plan import make_plan
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def run(
+    experiment: Source,
+    backend: Literal["ray", "inline"] = "ray",
+    *,
+    out: str | Path | None = None,
+    address: str | None = None,
+    actors: int | None = None,
+    engine: Engine = "auto",
+    overrides: Mapping[str, Any] | None = None,
+    wait: float = 60,
+    progress: bool = False,
+) -> Results:
+    """Simulate an experiment, given as a file's path, a dict or an `Experiment`.
+
+    Args:
+        backend: "ray" uses the Ray at `address` or RAY_ADDRESS, or the one that is already
+            initialised, or else a private one. "inline" stays in this process.
+        out: A folder for the tables, figures and report. A folder that holds part of this
+            experiment is continued.
+        actors: Node actors for each coordinator. It changes no result.
+        engine: "auto" leaps where that is exact, and "step" makes every pull.
+        overrides: Values for dotted keys, such as {"network.latency": 10}.
+        wait: Seconds to wait for room on the cluster.
+        progress: Show progress and warnings on standard error.
+
+    Raises:
+        InputError: The input is bad. The message names the cause and the mend.
+        RunError: The cluster or the disk failed.
+    """
+    plan = make_plan(read_experiment(experiment, overrides), engine, backend)
+    runner = Backend(backend, address, actors, wait)
+    with _listening(progress) as listener:
+        for warning in plan.warnings():
+            listener.warn(warning)
+        if out is None:
+            return compute(plan, runner, None, [], listener)
+        folder = Path(out).expanduser()
+        with claimed(folder, plan) as retries:
+            results = compute(plan, runner, folder / PARTS, retries, listener)
+            save(folder, results)
+            from distbandit.report.page import write_report  # matplotlib is slow to import.
+
+            write_report(results, folder)
+        return results
+
+
+def trace(
+    experiment: Source,
+    run: int = 0,
+    *,
+    config: int | str | None = None,
+    out: str | Path | None = None,
+    engine: Engine = "auto",
+    overrides: Mapping[str, Any] | None = None,
+    progress: bool = False,
+) -> Trace:
+    """Replay one run in this process. `config` is a label or a number, and the first by default."""
+    plan = make_plan(read_experiment(experiment, overrides), engine, "inline")
+    if not (isinstance(run, Integral) and 0 <= run < plan.experiment.runs):
+        raise InputError(
+            f"run = {run} does not exist. Choose from 0 to {plan.experiment.runs - 1}."
+        )
+    chosen = _choose(plan.configurations, 0 if config is None else config)
+    with _listening(progress) as listener:
+        if config is None and (count := len(plan.configurations)) > 1:
+            listener.note(f"Tracing the first of {count:,} configurations. --config picks another.")
+        story = trace_run(plan.simulations[chosen.simulation], chosen, int(run))
+    if out is not None:
+        from distbandit.report.timeline import save_trace
+
+        save_trace(story, Path(out).expanduser())
+    return story
+
+
+def plot(results: Results) -> "Figure":
+    """The regret figure, for a notebook or for further styling."""
+    from distbandit.report.curves import regret_figure
+
+    return regret_figure(results)
+
+
+def _choose(configurations: list[Configuration], config: int | str) -> Configuration:
+    labelled = {each.label: each for each in configurations}
+    if isinstance(config, str) and config in labelled:
+        return labelled[config]
+    if str(config).isdecimal() and int(config) < len(configurations):
+        return configurations[int(config)]
+    mend = suggest(str(config), list(labelled)[:50])
+    raise InputError(
+        f"config = {show(config)} is no label, nor a number below {len(labelled)}. {mend}"
+    )
+
+
+@contextmanager
+def _listening(progress: bool) -> Iterator[Quiet]:
+    with Shown() if progress else Quiet() as listener:
+        once = cache(lambda: listener.note("Compiling kernels. This is needed only once."))
+        token = on_compile.set(once)
+        try:
+            yield listener
+        finally:
+            on_compile.reset(token)

@@ -1,0 +1,225 @@
+"""The command line. Commands import what they need, so that --help is quick."""
+
+import json
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+from distbandit.errors import InputError, RunError
+from distbandit.report.text import printable
+from distbandit.version import __version__
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+_DEFAULT_FILE = Path("experiment.toml")
+
+File = Annotated[Path, typer.Argument(metavar="FILE", help="The experiment file.")]
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A results folder.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in network.latency=10."),
+]
+Backend = Annotated[Literal["ray", "inline"], typer.Option(help="Ray actors, or this process.")]
+Engine = Annotated[Literal["auto", "step"], typer.Option(help="Leap where exact, or only step.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON in place of tables.")]
+Price = Annotated[float | None, typer.Option(help="By default, the experiment's price.")]
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"distbandit {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Simulate distributed multi-armed bandits, with impairment and priced communication."""
+
+
+@app.command()
+def init(file: File = _DEFAULT_FILE) -> None:
+    """Write a commented starter experiment."""
+    starter = Path(__file__).with_name("experiment").joinpath("starter.toml").read_bytes()
+    try:
+        with file.open("xb") as target:
+            target.write(starter)
+    except OSError as error:
+        raise InputError(f"Cannot create {file}: {error.strerror}. Give another name.") from None
+    _tell(f"Wrote {file}. Run it with: distbandit run {file} --out results/first")
+
+
+@app.command()
+def check(
+    file: File = _DEFAULT_FILE,
+    settings: Settings = None,
+    backend: Backend = "ray",
+    engine: Engine = "auto",
+) -> None:
+    """Validate an experiment and print its plan, without running it."""
+    from distbandit.experiment.file import read_experiment
+    from distbandit.report.terminal import print_plan
+    from distbandit.runtime.plan import make_plan
+
+    plan = make_plan(read_experiment(file, _pairs(settings)), engine, backend)
+    for warning in plan.warnings():
+        _tell(f"Warning: {warning}")
+    print_plan(plan)
+
+
+@app.command()
+def run(
+    file: File = _DEFAULT_FILE,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Keep tables, figures and a report here.")
+    ] = None,
+    backend: Backend = "ray",
+    address: Annotated[
+        str | None, typer.Option(help="A running Ray. By default RAY_ADDRESS, or a private one.")
+    ] = None,
+    actors: Annotated[int | None, typer.Option(help="Node actors for each coordinator.")] = None,
+    engine: Engine = "auto",
+    settings: Settings = None,
+    wait: Annotated[float, typer.Option(help="Seconds to wait for room on the cluster.")] = 60,
+    as_json: AsJson = False,
+) -> None:
+    """Simulate an experiment. With the same --out, it continues where it stopped."""
+    from distbandit import api
+    from distbandit.report.terminal import print_results
+
+    try:
+        with redirect_stdout(sys.stderr):  # A user's policy may print.
+            results = api.run(
+                file,
+                backend,
+                out=out,
+                address=address,
+                actors=actors,
+                engine=engine,
+                overrides=_pairs(settings),
+                wait=wait,
+                progress=True,
+            )
+    except KeyboardInterrupt:
+        _tell("Stopped." + " Finished batches are kept: the same command continues." * bool(out))
+        raise typer.Exit(1) from None
+    if as_json:
+        print(json.dumps(results.records(), indent=1))
+    else:
+        print_results(results)
+    _tell(f"Wrote {out / 'report.html'}" if out else "Add --out DIR to keep tables and figures.")
+
+
+@app.command()
+def trace(
+    file: File = _DEFAULT_FILE,
+    run: Annotated[int, typer.Option(help="The run's number, from 0.")] = 0,
+    config: Annotated[str | None, typer.Option(help="A configuration's label or number.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="By default, a folder under results/.")
+    ] = None,
+    engine: Engine = "auto",
+    settings: Settings = None,
+) -> None:
+    """Replay one run: its phases, messages and pulls, and a timeline."""
+    from distbandit import api
+    from distbandit.report.terminal import print_trace
+    from distbandit.report.text import file_name
+
+    out = out or Path("results", file_name(f"{file.stem}-trace-{config or 0}-{run}"))
+    story = api.trace(
+        file, run, config=config, out=out, engine=engine, overrides=_pairs(settings), progress=True
+    )
+    print_trace(story)
+    _tell(f"Wrote the tables and timeline.png to {out}")
+
+
+@app.command()
+def tradeoff(
+    folder: Folder,
+    against: Annotated[
+        Literal["bytes", "messages", "syncs"], typer.Option(help="The measure of communication.")
+    ] = "bytes",
+    cost_per_sync: Price = None,
+    cost_per_message: Price = None,
+    cost_per_byte: Price = None,
+    where: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=VALUE", help="Keep only this value of a swept key."),
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show regret against communication, and what wins at your prices."""
+    from distbandit.report.frontier import frontier_figure
+    from distbandit.report.style import save_figure
+    from distbandit.report.terminal import print_tradeoff
+    from distbandit.report.wording import as_record
+    from distbandit.results import frontier
+    from distbandit.results.folder import load
+
+    results = load(folder)
+    answer = frontier.tradeoff(
+        results,
+        against,
+        cost_per_sync=cost_per_sync,
+        cost_per_message=cost_per_message,
+        cost_per_byte=cost_per_byte,
+        where=_pairs(where),
+    )
+    if as_json:
+        print(json.dumps(as_record(answer), indent=1))
+    else:
+        print_tradeoff(answer)
+    stem = folder / f"tradeoff-{against}"
+    try:
+        save_figure(frontier_figure(answer, results.metadata["experiment"]["runs"]), stem)
+        _tell(f"Wrote {stem}.png")
+    except RunError as error:  # A read-only folder still gets its answer.
+        _tell(f"Warning: {error}")
+
+
+@app.command()
+def report(folder: Folder) -> None:
+    """Draw a results folder's figures and report.html again."""
+    from distbandit.report.page import write_report
+    from distbandit.results.folder import load
+
+    _tell(f"Wrote {write_report(load(folder), folder)}")
+
+
+@app.command()
+def schema() -> None:
+    """Print the JSON Schema of experiment files, for editors."""
+    from distbandit.experiment.schema import experiment_schema
+
+    print(json.dumps(experiment_schema(), indent=1))
+
+
+def _pairs(settings: list[str] | None) -> dict[str, Any]:
+    from distbandit.experiment.file import parse_setting
+
+    return dict(map(parse_setting, settings or []))
+
+
+def _tell(text: str) -> None:
+    print(printable(text), file=sys.stderr)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    try:
+        app(arguments, prog_name="distbandit")
+    except (InputError, RunError, MemoryError) as error:
+        _tell(f"Error: {str(error) or 'Out of memory.'}")
+        sys.exit(2 if isinstance(error, InputError) else 1)

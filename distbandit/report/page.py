@@ -1,0 +1,74 @@
+"""The figures of a results folder, and report.html."""
+
+import base64
+import json
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from distbandit.report import wording
+from distbandit.report.curves import communication_figure, regret_figure, split_figure
+from distbandit.report.frontier import frontier_figure
+from distbandit.report.style import render, save_figure
+from distbandit.results.files import write_atomically
+from distbandit.results.frontier import tradeoff
+from distbandit.results.results import Results, caption, headline
+
+_MOST_ROWS = 2000
+_LONGEST_LIST = 30
+
+
+def write_report(results: Results, folder: Path) -> Path:
+    answer, metadata = tradeoff(results), results.metadata
+    images = {
+        "regret": save_figure(regret_figure(results), folder / "regret"),
+        "split": render(split_figure(results), "png"),
+    }
+    if results.summary["bytes_mean"].sum():
+        frontier = frontier_figure(answer, metadata["experiment"]["runs"])
+        images["frontier"] = save_figure(frontier, folder / "frontier")
+        images["communication"] = render(communication_figure(results), "png")
+    templates = Environment(
+        loader=PackageLoader("distbandit.report"), autoescape=True, undefined=StrictUndefined
+    )
+    page = templates.get_template("report.html").render(
+        name=folder.resolve().name,
+        metadata=metadata,
+        results=headline(results, _MOST_ROWS),
+        caption=caption(results, _MOST_ROWS),
+        images={name: base64.b64encode(image).decode() for name, image in images.items()},
+        verdict=wording.verdict(answer),
+        frontier=wording.frontier_rows(answer)[:_MOST_ROWS],
+        ranking=wording.ranking_rows(answer),
+        ranges=wording.range_rows(answer),
+        experiment=_as_toml(metadata["experiment"]),
+    )
+    write_atomically(folder / "report.html", page.encode(errors="replace"))
+    return folder / "report.html"
+
+
+def _as_toml(experiment: dict[str, Any]) -> str:
+    """For reading: long lists are cut."""
+    lines = []
+    for name, value in experiment.items():
+        if not isinstance(value, dict | list):
+            lines.append(f"{name} = {_value(value)}")
+            continue
+        for table in value if isinstance(value, list) else [value] * bool(value):
+            lines.append(f"\n[[{name}]]" if isinstance(value, list) else f"\n[{name}]")
+            lines += [_pair(key, item) for key, item in table.items()]
+    return "\n".join(lines)
+
+
+def _pair(key: str, value: Any) -> str:
+    return f"{key if key.isidentifier() else _value(key)} = {_value(value)}"
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(_pair(key, item) for key, item in value.items()) + " }"
+    if isinstance(value, list):
+        more = [f"… {len(value) - _LONGEST_LIST:,} more"] * (len(value) > _LONGEST_LIST)
+        return "[" + ", ".join([*map(_value, value[:_LONGEST_LIST]), *more]) + "]"
+    return json.dumps("none" if value is None else value, ensure_ascii=False)

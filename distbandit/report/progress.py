@@ -1,0 +1,78 @@
+"""Progress, notes and warnings while an experiment runs."""
+
+import time
+import warnings
+from typing import Self
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
+from rich.text import Text
+
+from distbandit.report.text import printable
+from distbandit.runtime.plan import spell_seconds
+
+_LINE_SECONDS = 10
+
+
+class Quiet:
+    """For library use: warnings go through the `warnings` module, and nothing is printed."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        pass
+
+    def note(self, text: str) -> None:
+        pass
+
+    def warn(self, text: str) -> None:
+        warnings.warn(text, stacklevel=3)
+
+    def begin(self, work: float) -> None:
+        pass
+
+    def advance(self, work: float) -> None:
+        pass
+
+
+class Shown(Quiet):
+    """On standard error: a bar on a terminal, and a line now and then in a log."""
+
+    def __init__(self) -> None:
+        self._console = Console(stderr=True, soft_wrap=True)
+        self._live = self._console.is_terminal or self._console.is_jupyter
+        columns = BarColumn(), TaskProgressColumn(), TextColumn("{task.description}")
+        self._bar = Progress(*columns, console=self._console, transient=True, redirect_stdout=False)
+        self._task = self._bar.add_task("starting", total=None)
+        self._total = self._done = 0.0
+        self._first: tuple[float, float] | None = None
+        self._begun = self._last_line = time.monotonic()
+
+    def __exit__(self, *exception: object) -> None:
+        if self._live:
+            self._bar.stop()
+
+    def note(self, text: str) -> None:
+        self._console.print(Text(printable(text)))
+
+    def warn(self, text: str) -> None:
+        self._console.print(Text.assemble(("Warning: ", "yellow"), printable(text)))
+
+    def begin(self, work: float) -> None:
+        self._total = work
+        if self._live and work:
+            self._bar.start()
+
+    def advance(self, work: float) -> None:
+        now = time.monotonic()
+        self._done += work
+        # Timed from the first batch, so that starting Ray and compiling do not count as pace.
+        since, before = self._first or (self._begun, 0.0)
+        self._first = self._first or (now, self._done)
+        seconds = (self._total - self._done) * (now - since) / (self._done - before)
+        left = f"about {spell_seconds(seconds)} left"
+        self._bar.update(self._task, total=self._total, completed=self._done, description=left)
+        if not self._live and now - self._last_line > _LINE_SECONDS and seconds > 1:
+            self._last_line = now
+            self.note(f"{self._done / self._total:.0%} done, {left}.")

@@ -1,0 +1,90 @@
+"""Tables on standard output."""
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from distbandit.report import wording
+from distbandit.report.text import one_line, printable
+from distbandit.results.frontier import Tradeoff
+from distbandit.results.results import Results, caption, headline
+from distbandit.results.statistics import spell
+from distbandit.results.trace import Trace
+from distbandit.runtime.plan import Plan, spell_seconds
+
+_MOST_ROWS = 1000
+_LABEL_WIDTH = 100
+
+
+def say(text: str) -> None:
+    Console(soft_wrap=True).print(Text(printable(text)))
+
+
+def print_rows(rows: wording.Rows, text_columns: int = 1) -> None:
+    """Numbers are never cut. In a narrow terminal the text wraps, and then the errors do."""
+    header, *body = [[one_line(cell, _LABEL_WIDTH) for cell in row] for row in rows]
+    console = Console()
+    widths = [max(map(len, column)) + 2 for column in zip(header, *body, strict=True)]
+    room = console.width if console.is_terminal else 10**4
+    if sum(widths[1:]) + min(widths[0], 22) > room:
+        header = [cell.replace(" ", "\n", 1) for cell in header]
+        body = [[row[0], *(cell.replace(" ± ", "\n± ") for cell in row[1:])] for row in body]
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
+    for place, title in enumerate(header):
+        text = place < text_columns
+        table.add_column(
+            Text(title), justify="left" if text else "right", no_wrap=not text, overflow="fold"
+        )
+    for row in body:
+        table.add_row(*map(Text, row))
+    Console(width=room).print(table)
+
+
+def print_results(results: Results) -> None:
+    print_rows(headline(results, _MOST_ROWS))
+    say(caption(results, _MOST_ROWS))
+
+
+def print_tradeoff(answer: Tradeoff) -> None:
+    say(f"The frontier of regret against {answer.against} (mean ± standard error):\n")
+    print_rows(wording.frontier_rows(answer))
+    say("\n" + "\n".join(wording.verdict(answer)) + "\n")
+    print_rows(wording.ranking_rows(answer))
+    say("")
+    print_rows(wording.range_rows(answer))
+
+
+def print_plan(plan: Plan) -> None:
+    rows = [["configuration", "plan", "arms", "nodes", "horizon"]]
+    for each in plan.configurations[:50]:
+        notes = ", ".join(plan.simulations[each.simulation].effort.notes)
+        rows.append(
+            [each.label, notes, *(f"{n:,}" for n in (each.arms.count, each.nodes, each.horizon))]
+        )
+    print_rows(rows, text_columns=2)
+    count, runs = len(plan.configurations), plan.experiment.runs
+    say(
+        f"{count:,} configuration{'s' * (count > 1)} of {runs:,} run{'s' * (runs > 1)}"
+        f"{' (the first 50 are shown)' * (count > 50)}: roughly {spell_seconds(plan.seconds)} "
+        "of one core, after starting and compiling."
+    )
+
+
+def print_trace(trace: Trace) -> None:
+    rows = [["phase", "rounds", "dropped locally", "dropped globally", "arms", "bytes"]]
+    for (number,), held in list(trace.phases.group_by("phase", maintain_order=True))[:40]:
+        sent = trace.messages.filter(phase=number)
+        drops = [held.filter(dropped=how)["arm"].unique().sort() for how in ("locally", "globally")]
+        rows.append(
+            [
+                str(number),
+                f"{held['first_round'][0]:,} to {held['last_round'][0]:,}",
+                *(one_line(" ".join(map(str, arms)), 30) for arms in drops),
+                f"{held['arm'].n_unique():,}",
+                f"{(sent['bytes'] * sent['attempts']).sum():,}",
+            ]
+        )
+    say(f'Run {trace.run} of "{trace.label}"' + ", its first 40 phases" * (len(rows) > 40) + ":\n")
+    print_rows(rows, text_columns=4)
+    say("\n" + ", ".join(f"{name} {spell(value)}" for name, value in trace.totals.items()))

@@ -1,0 +1,144 @@
+"""A trace on disk: its tables, and its timeline of arms over rounds."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+from matplotlib import colormaps
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import Normalize, to_rgba_array
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from distbandit.errors import InputError
+from distbandit.report.style import (
+    COLOURS,
+    legend_below,
+    new_figure,
+    number_ticks,
+    save_figure,
+    styled,
+)
+from distbandit.report.text import one_line
+from distbandit.results.files import write_atomically, write_csv
+from distbandit.results.trace import Trace
+
+_MOST_ARMS = 60
+_MOST_BARS = 100_000
+_NODE_COLOURS = [colour for colour in COLOURS if colour != "#000000"]  # Black marks the drops.
+_FILES = ("trace.json", "phases.csv", "messages.csv", "pulls.csv", "timeline.png", "timeline.pdf")
+
+
+def save_trace(trace: Trace, folder: Path) -> None:
+    about = json.dumps({"label": trace.label, "run": trace.run, "totals": trace.totals}, indent=1)
+    same = (folder / _FILES[0]).is_file() and (folder / _FILES[0]).read_bytes() == about.encode()
+    if not same and any((folder / name).exists() for name in _FILES):
+        raise InputError(f"{folder} holds another trace. Choose another --out, or remove it.")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write to {folder}: {error.strerror}. Choose another --out."
+        ) from None
+    write_atomically(folder / _FILES[0], about.encode())
+    for name in ("phases", "messages", "pulls"):
+        if (table := getattr(trace, name)) is not None:
+            write_csv(folder / f"{name}.csv", table)
+    save_figure(timeline_figure(trace), folder / "timeline")
+
+
+@styled()
+def timeline_figure(trace: Trace) -> Figure:
+    lasting = trace.phases.group_by("arm", "name").agg(
+        end=pl.coalesce("dropped_in", "last_round").max()
+    )
+    arms = lasting.sort("end", "arm", descending=[True, False]).head(_MOST_ARMS).sort("arm")
+    rows = trace.phases.join(
+        arms.select("arm").with_row_index("row"), on="arm", maintain_order="left"
+    )
+    # Nodes that hold the same arm share its row, in lanes.
+    rows = rows.with_columns(
+        lanes=pl.len().over("phase", "arm"), lane=pl.int_range(pl.len()).over("phase", "arm")
+    ).with_columns(
+        top=pl.col("row") - 0.4 + 0.8 * pl.col("lane") / pl.col("lanes"),
+        depth=0.8 / pl.col("lanes"),
+    )
+    figure, (axes,) = new_figure(height=1.8 + 0.2 * len(arms))
+    figure.set_figwidth(10)
+    nodes = int(trace.phases["node"].to_numpy().max()) + 1
+    entries: list[tuple[Artist, str]] = []
+    if nodes <= len(_NODE_COLOURS):
+        colours = to_rgba_array(_NODE_COLOURS)
+        entries += [(Patch(color=_NODE_COLOURS[node]), f"node {node}") for node in range(nodes)]
+    else:
+        colours = colormaps["viridis"](np.linspace(0, 1, nodes))
+        figure.colorbar(ScalarMappable(Normalize(0, nodes - 1), "viridis"), ax=axes, label="Node")
+    ends = pl.coalesce("dropped_in", "last_round")
+    _bars(axes, rows.with_columns(start="first_round", stop=ends), colours, 0.22)
+    played, meaning = _played(trace, rows)
+    _bars(axes, played, colours, 1)
+    entries += [(Patch(color="#555555"), meaning), (Patch(color="#555555", alpha=0.22), "held")]
+    for how, marker in (("locally", "x"), ("globally", "d")):
+        if len(drops := rows.filter(dropped=how)):
+            middles = drops["top"] + drops["depth"] / 2
+            (marks,) = axes.plot(drops["dropped_in"], middles, marker, color="black", ms=5)
+            entries.append((marks, f"dropped {how}"))
+    _axes(axes, trace, arms["name"].to_list(), len(lasting))
+    legend_below(figure, entries)
+    return figure
+
+
+def _played(trace: Trace, rows: pl.DataFrame) -> tuple[pl.DataFrame, str]:
+    """The rounds of each bucket. With one bucket for everything, the pulls say more."""
+    shared = rows["lanes"].to_numpy()[0] > 1 and rows["bucket"].max() == 0
+    if shared and trace.pulls is not None and len(trace.pulls) <= _MOST_BARS:
+        holders = rows.select("node", "arm", "first_round", "top", "depth").sort("first_round")
+        pulls = (
+            trace.pulls.drop_nulls("arm")
+            .sort("round")
+            .join_asof(
+                holders,
+                left_on="round",
+                right_on="first_round",
+                by=["node", "arm"],
+                check_sortedness=False,
+            )
+        )
+        return pulls.drop_nulls("top").with_columns(start="round", stop="round"), "pulled"
+    stop = pl.min_horizontal("bucket_last_round", "dropped_in")
+    return rows.with_columns(start="bucket_first_round", stop=stop), "in play"
+
+
+def _bars(axes: Axes, rows: pl.DataFrame, colours: np.ndarray, alpha: float) -> None:
+    rows = rows.filter(pl.col("stop") >= pl.col("start"))
+    left, right = rows["start"].to_numpy() - 1, rows["stop"].to_numpy()
+    top, bottom = rows["top"].to_numpy(), (rows["top"] + rows["depth"]).to_numpy()
+    corners = np.array([(left, top), (right, top), (right, bottom), (left, bottom)], float)
+    faces = colours[rows["node"].to_numpy()]
+    bars = PolyCollection(list(corners.transpose(2, 0, 1)), facecolors=faces, alpha=alpha, lw=0)
+    bars.set_rasterized(len(rows) > 5000)
+    axes.add_collection(bars)
+
+
+def _axes(axes: Axes, trace: Trace, names: list[str], arms: int) -> None:
+    ends = trace.phases["last_round"].unique().sort().to_numpy()
+    axes.set_xlabel("Round")
+    if len(ends) <= 40:
+        for end in ends[:-1]:
+            axes.axvline(end, color="#555555", linewidth=0.6)
+        if ends[-1] > 20 * ends[0]:
+            axes.set_xscale("symlog", linthresh=ends[0], linscale=0.6)
+            axes.set_xticks([0, *(10.0**p for p in range(16) if ends[0] / 2 <= 10**p <= ends[-1])])
+            axes.set_xlabel("Round (log scale after the first phase)")
+            number_ticks(axes.xaxis)
+        if len(ends) > 1:
+            axes.set_xlabel(f"{axes.get_xlabel()}. Vertical lines are syncs.")
+    axes.set_yticks(range(len(names)), [one_line(name, 36) for name in names], fontsize=8)
+    axes.set(xlim=(0, ends[-1]), ylim=(len(names) - 0.4, -0.6), ylabel="Arm")
+    axes.grid(visible=False)
+    part = f": the {len(names)} of {arms:,} arms that lasted longest" * (len(names) < arms)
+    axes.set_title(f"Run {trace.run} of {one_line(trace.label, 50)}{part}")

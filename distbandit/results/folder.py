@@ -1,0 +1,118 @@
+"""The results folder: claiming it, filling it and reading it back."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+from filelock import FileLock, Timeout
+
+from distbandit.errors import InputError
+from distbandit.results.files import UNFINISHED, write_atomically, write_csv, write_parquet
+from distbandit.results.metadata import FORMAT, describe, difference
+from distbandit.results.parts import list_parts
+from distbandit.results.results import Results
+from distbandit.runtime.plan import Plan
+
+PARTS = "parts"
+_METADATA = "experiment.json"
+_RESULT_SUFFIXES = (".csv", ".parquet", ".html", ".png", ".pdf")
+
+
+def load(folder: str | Path) -> Results:
+    """Read back a folder that `run` wrote."""
+    folder = Path(folder)
+    metadata = _read_metadata(folder)
+    if not metadata["complete"]:
+        raise InputError(f"{folder} is unfinished. Run the same command again to continue it.")
+    tables = []
+    for path in (folder / "runs.parquet", folder / "curves.parquet"):
+        try:
+            tables.append(pl.read_parquet(path.read_bytes()))
+        except (OSError, pl.exceptions.PolarsError, pl.exceptions.PanicException):
+            raise InputError(
+                f"{path} is missing or damaged. Run the same command again to restore it."
+            ) from None
+    return Results(tables[0], tables[1], metadata)
+
+
+@contextmanager
+def claimed(folder: Path, plan: Plan) -> Iterator[list[str]]:
+    """Hold the folder as its only writer. Yields the retries that it has on record."""
+    if not (folder / _METADATA).exists():
+        _refuse_other_files(folder)
+    try:
+        (folder / PARTS).mkdir(parents=True, exist_ok=True)
+        lock = FileLock(folder / ".lock", timeout=0).acquire()
+    except Timeout:
+        raise InputError(
+            f"Another distbandit is writing to {folder}. Wait for it, or choose another --out."
+        ) from None
+    except OSError as error:
+        raise InputError(
+            f"Cannot write to {folder}: {error.strerror}. Choose another --out."
+        ) from None
+    with lock:
+        old = _read_metadata(folder) if (folder / _METADATA).exists() else None
+        if old:
+            _refuse_to_lose(folder, old, plan)
+        for place in (folder, folder / PARTS):
+            for leftover in place.glob(f".*{UNFINISHED}"):
+                leftover.unlink()
+        retries = old["retries"] if old else []
+        # Finished results stay readable while they are being extended.
+        if not (old and old["complete"]):
+            _write_metadata(folder, describe(plan, set(), retries, complete=False))
+        yield retries
+
+
+def save(folder: Path, results: Results) -> None:
+    _write_metadata(folder, results.metadata | {"complete": False})
+    write_parquet(folder / "runs.parquet", results.runs)
+    write_parquet(folder / "curves.parquet", results.curves)
+    write_csv(folder / "summary.csv", results.summary)
+    _write_metadata(folder, results.metadata)
+
+
+def _refuse_other_files(folder: Path) -> None:
+    for path in sorted(folder.glob("*")) + sorted(folder.glob(f"{PARTS}/*")):
+        if path.suffix in _RESULT_SUFFIXES or path.parent.name == PARTS != folder.name:
+            raise InputError(
+                f"{folder} holds {path.name} but no {_METADATA}, so its files could be "
+                "overwritten. Choose a new folder for --out."
+            )
+
+
+def _refuse_to_lose(folder: Path, old: dict[str, Any], plan: Plan) -> None:
+    begun = {part.simulation for part in list_parts(folder / PARTS)}
+    kept = [
+        each for each in old["configurations"] if old["complete"] or each["simulation"] in begun
+    ]
+    if (kept or begun) and (reason := difference(old, kept, plan)):
+        raise InputError(
+            f"{folder} holds another experiment: {reason}. Only runs, sweep values and algorithms "
+            "can be added to it. Choose another --out, or remove the folder."
+        )
+
+
+def _read_metadata(folder: Path) -> dict[str, Any]:
+    path = folder / _METADATA
+    try:
+        metadata = json.loads(path.read_bytes())
+        if metadata["format"] > FORMAT:
+            raise InputError(f"{folder} is in format {metadata['format']}. Upgrade distbandit.")
+        if {"complete", "experiment", "configurations"} <= metadata.keys():
+            return dict(metadata)
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Is it a results folder?") from None
+    except (ValueError, KeyError, TypeError):
+        pass
+    raise InputError(f"{path} is damaged, or not distbandit's. Restore it, or use another folder.")
+
+
+def _write_metadata(folder: Path, metadata: dict[str, Any]) -> None:
+    write_atomically(folder / _METADATA, json.dumps(metadata, indent=1).encode())
