@@ -129,6 +129,8 @@ def _safe_passes(
 
     Any such number is exact, so the search just starts a little above the last one.
     """
+    if not last and not _is_safe(bandit, slots, order, confidence, _SHORTEST_LEAP):
+        return 0  # In a large bucket some arm is nearly always about to go.
     usual = 2 * math.sqrt(confidence.level * (slots[order[0]].count + confidence.level))
     passes = min(room, max(last + last // 4, _SHORTEST_LEAP) if last else int(usual))
     while passes >= _SHORTEST_LEAP and not _is_safe(bandit, slots, order, confidence, passes):
@@ -136,7 +138,7 @@ def _safe_passes(
     return passes
 
 
-@inlined
+@helper
 def _is_safe(
     bandit: Bandit, slots: Records, order: Array, confidence: Confidence, passes: int
 ) -> bool:

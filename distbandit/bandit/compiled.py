@@ -80,6 +80,10 @@ def _compile(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
             dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
         finally:
             numba.config.CACHE_DIR = callers_folder
+        # Before it reads the cache, numba imports its whole compiler: half a second in every
+        # actor. These kernels link to none of it, so that step is passed over.
+        cache = dispatcher._cache
+        cache.load_overload = getattr(cache, "_load_overload", cache.load_overload)
         with install_listener("numba:compile", _CompileNotice()):
             dispatcher.compile(tuple(map(numba.typeof, arguments)))
     dispatcher.disable_compile()  # Other argument types are a fault, not a reason to compile.

@@ -15,7 +15,7 @@ from distbandit.bandit.compiled import Records, helper, inlined, kernel, spliced
 from distbandit.bandit.rewards import draw_reward, draw_total
 from distbandit.bandit.samplers import binomial
 from distbandit.bandit.streams import REWARDS, Key, open_stream, uniform
-from distbandit.bandit.world import GAUSSIAN, NO_ARM, TALLY, World
+from distbandit.bandit.world import BERNOULLI, GAUSSIAN, NO_ARM, TALLY, World
 
 __all__ = [
     "TALLY",
@@ -25,6 +25,7 @@ __all__ = [
     "enter",
     "enter_from_python",
     "hold",
+    "hold_while_ahead",
     "idle",
     "leap",
     "leave",
@@ -130,6 +131,15 @@ def leap(bandit: Bandit, tallies: Records, passes: int, since: int) -> None:
         tally.count = binomial(bandit.stream, passes, _settled_chance(bandit, tally.arm, arms))
         mean = bandit.means[tally.arm]
         tally.total = draw_total(bandit.laws, bandit.stream, tally.arm, mean, tally.count, log)
+    _account_for(bandit, tallies, passes, since)
+
+
+@inlined
+def _account_for(bandit: Bandit, tallies: Records, passes: int, since: int) -> None:
+    """Move the clock, the accounts and the window over whole passes of a settled round-robin."""
+    account, arms = bandit.account, len(tallies)
+    stop = account.round + passes * arms
+    for tally in tallies:
         account.reward += tally.total
     # Checkpoints are read off the leap and never cut it, so they change no result.
     while next_checkpoint(bandit) <= stop:
@@ -149,7 +159,7 @@ def leap(bandit: Bandit, tallies: Records, passes: int, since: int) -> None:
 @inlined
 def _regret_of(bandit: Bandit, tallies: Records, rounds: int) -> tuple[float, float]:
     arms, gap, lost = len(tallies), 0.0, 0.0
-    passes, extra = divmod(rounds, arms)
+    passes, extra = divmod(rounds, arms) if arms > 1 else (rounds, 0)
     for place in range(arms):
         arm, pulls = tallies[place].arm, passes + (place < extra)
         gap += pulls * (bandit.best - bandit.means[arm])
@@ -171,6 +181,31 @@ def hold(bandit: Bandit, arm: int, until: int, since: int) -> tuple[int, float]:
         leap(bandit, bandit.tallies, until - now(bandit), since)
         count += tally.count
         total += tally.total
+    return count, total
+
+
+@inlined
+def hold_while_ahead(
+    bandit: Bandit, arm: int, most: int, since: int, lead: float, toll: float
+) -> tuple[int, float]:
+    """Pull a settled arm while lead + the sum of (reward - toll) is above 0, at most `most` times.
+
+    Every such pull accrues, so the loop only draws, and the accounts are done once at its end.
+    """
+    laws, stream, mean = bandit.laws, bandit.stream, bandit.means[arm]
+    log, count, total = bandit.log[now(bandit) :], 0, 0.0
+    if laws.kind == BERNOULLI and not len(log):  # Touching no array, it runs in registers.
+        while count < most and lead + total > count * toll:
+            total += uniform(stream) < mean
+            count += 1
+    while count < most and lead + total > count * toll:
+        reward = draw_reward(laws, stream, arm, mean)
+        if len(log):
+            log[count].arm, log[count].reward = arm, reward
+        total += reward
+        count += 1
+    bandit.tallies[0].arm, bandit.tallies[0].total = arm, total
+    _account_for(bandit, bandit.tallies[:1], count, since)
     return count, total
 
 

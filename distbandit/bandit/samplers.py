@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from distbandit.bandit.compiled import Array, Record, helper, inlined
-from distbandit.bandit.streams import uniform
+from distbandit.bandit.streams import random_word, uniform
 
 _HALF_LOG_TAU = 0.5 * math.log(math.tau)
 _STIRLING_TAILS = np.array(
@@ -13,44 +13,65 @@ _STIRLING_TAILS = np.array(
 )
 
 
+def _ziggurat_edges() -> Array:
+    """The widths of 256 layers of equal area under exp(-x²/2). The lowest holds the tail."""
+    density = math.exp(-(_TAIL**2) / 2)
+    area = _TAIL * density + math.sqrt(math.pi / 2) * math.erfc(_TAIL / math.sqrt(2))
+    edges = [area / density, _TAIL]
+    while len(edges) < 256:
+        density += area / edges[-1]
+        edges.append(math.sqrt(-2 * math.log(density)))
+    return np.array([*edges, 0.0])
+
+
+_TAIL = 3.6541528853610088  # The one start at which the layers close at the top.
+_EDGES = _ziggurat_edges()
+_DENSITIES = np.exp(-(_EDGES**2) / 2)
+
+
 @inlined
 def normal(stream: Record) -> float:
-    """Marsaglia's polar method, which makes two at a time."""
-    spare: float = stream.spare_normal
-    if not math.isnan(spare):
-        stream.spare_normal = np.nan
-        return spare
+    """Marsaglia and Tsang's ziggurat (2000)."""
     while True:
-        x, y = 2 * uniform(stream) - 1, 2 * uniform(stream) - 1
-        square = x * x + y * y
-        if 0 < square < 1:
-            stretch = math.sqrt(-2 * math.log(square) / square)
-            stream.spare_normal = y * stretch
-            return x * stretch
+        word = random_word(stream)
+        layer = word & 255
+        x: float = (word >> 11) * 2.0**-52 * _EDGES[layer]
+        if abs(x) < _EDGES[layer + 1]:
+            return x
+        if layer == 0:
+            return math.copysign(_normal_tail(stream), x)
+        low, high = _DENSITIES[layer], _DENSITIES[layer + 1]
+        if low + uniform(stream) * (high - low) < math.exp(-x * x / 2):
+            return x
 
 
 @helper
-def gamma(stream: Record, shape: float) -> float:
-    """Marsaglia and Tsang (2000), for shapes of 1 and more."""
-    d = shape - 1 / 3
-    c = 1 / math.sqrt(9 * d)
+def _normal_tail(stream: Record) -> float:
     while True:
-        x = normal(stream)
-        y = c * x
-        if y <= -1:
-            continue
-        u = uniform(stream)
-        # log1p keeps the test exact where the shape is 10^15 and y is tiny.
-        if u < 1 - 0.0331 * (x * x) * (x * x) or math.log(u) < x * x / 2 + d * (
-            3 * (math.log1p(y) - y) - y * y * (3 + y)
-        ):
-            return d * (1 + y) * (1 + y) * (1 + y)
+        excess = -math.log1p(-uniform(stream)) / _TAIL
+        if -2 * math.log1p(-uniform(stream)) > excess * excess:
+            return _TAIL + excess
 
 
 @inlined
-def beta(stream: Record, a: float, b: float) -> float:
-    x = gamma(stream, a)
-    return x / (x + gamma(stream, b))
+def gamma_constants(shape: float) -> tuple[float, float]:
+    """What `gamma` needs for a shape of 1 or more. Callers keep them, to save the square root."""
+    return shape - 1 / 3, 1 / math.sqrt(9 * shape - 3)
+
+
+@inlined
+def gamma(stream: Record, d: float, c: float) -> float:
+    """Marsaglia and Tsang (2000)."""
+    while True:
+        y = c * normal(stream)
+        if y <= -1:
+            continue
+        # It is accepted if ln(1 - u) < 3d (ln(1 + y) - y + y²/2 - y³/3). That remainder of a
+        # Taylor series is above -y⁴ / (4 min(1, 1 + y)), which nearly always saves the logarithms.
+        u, square = uniform(stream), y * y
+        surely = u * min(1, 1 + y) > 0.75 * d * square * square
+        if surely or math.log1p(-u) < 3 * d * (math.log1p(y) - y + square / 2 - square * y / 3):
+            return d * (1 + y) * (1 + y) * (1 + y)
 
 
 @helper

@@ -12,7 +12,7 @@ from distbandit.bandit.compiled import Record, Records, helper, inlined
 
 MEANS, REWARDS, WAITING, POLICY, SHUFFLE, ROUND_UP, ROUND_DOWN, LOSS_UP, LOSS_DOWN = range(9)
 
-_STREAM = np.dtype([("a", "u8"), ("b", "u8"), ("c", "u8"), ("d", "u8"), ("spare_normal", "f8")])
+_STREAM = np.dtype([("a", "u8"), ("b", "u8"), ("c", "u8"), ("d", "u8")])
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -50,7 +50,6 @@ def open_stream(streams: Records, key: Key, run: int, node: int, purpose: int) -
     stream.b = _mix(b + stream.a)
     stream.c = _mix(c + stream.b)
     stream.d = _mix(d + stream.c)
-    stream.spare_normal = np.nan
     return stream
 
 
@@ -60,12 +59,18 @@ def _rotate(word: np.uint64, by: int) -> np.uint64:
 
 
 @inlined
-def uniform(stream: Record) -> float:
-    """Uniform on [0, 1), in steps of 2^-53."""
+def random_word(stream: Record) -> int:
+    """64 random bits, as a signed integer."""
     a, b, c, d = stream.a, stream.b, stream.c, stream.d
     word = _rotate(a + d, 23) + a
     c ^= a
     d ^= b
     stream.a, stream.b = a ^ d, b ^ c
     stream.c, stream.d = c ^ (b << np.uint64(17)), _rotate(d, 45)
-    return float(np.int64(word >> np.uint64(11))) * 2.0**-53
+    return int(np.int64(word))
+
+
+@inlined
+def uniform(stream: Record) -> float:
+    """Uniform on [0, 1), in steps of 2^-53."""
+    return (random_word(stream) >> 11 & (2**53 - 1)) * 2.0**-53

@@ -47,7 +47,7 @@ class Shown(Quiet):
         self._task = self._bar.add_task("starting", total=None)
         self._total = self._done = 0.0
         self._first: tuple[float, float] | None = None
-        self._begun = self._last_line = time.monotonic()
+        self._last_line = time.monotonic()
 
     def __exit__(self, *exception: object) -> None:
         if self._live:
@@ -62,15 +62,17 @@ class Shown(Quiet):
     def begin(self, work: float) -> None:
         self._total = work
         if self._live and work:
+            self._bar.update(self._task, description=f"starting, then about {spell_seconds(work)}")
             self._bar.start()
 
     def advance(self, work: float) -> None:
         now = time.monotonic()
         self._done += work
         # Timed from the first batch, so that starting Ray and compiling do not count as pace.
-        since, before = self._first or (self._begun, 0.0)
-        self._first = self._first or (now, self._done)
-        seconds = (self._total - self._done) * (now - since) / (self._done - before)
+        # The work is in estimated seconds, which serve until there is a pace.
+        since, before = self._first = self._first or (now, self._done)
+        pace = (now - since) / (self._done - before) if now - since > 2 else 1
+        seconds = (self._total - self._done) * pace
         left = f"about {spell_seconds(seconds)} left"
         self._bar.update(self._task, total=self._total, completed=self._done, description=left)
         if not self._live and now - self._last_line > _LINE_SECONDS and seconds > 1:

@@ -42,11 +42,21 @@ def main() -> None:
 
 def _connect(address: str) -> None:
     private: dict[str, Any] = {"include_dashboard": False} if address == "local" else {}
+    if private:
+        _leave_out_cluster_services()
     try:
         ray.init(address, logging_level=logging.ERROR, log_to_driver=False, **private)
     except Exception as error:
         what = "start Ray" if private else f"connect to the Ray at {address}"
         raise RunError(f"Cannot {what}: {error}") from None
+
+
+def _leave_out_cluster_services() -> None:
+    """Halve Ray's start-up. It has no switches for these; if it renames them, it is only slower."""
+    node, utilities = sys.modules["ray._private.node"].Node, sys.modules["ray._private.utils"]
+    node.start_api_server = node.start_monitor = lambda *arguments, **keys: None
+    # Its agent then starts as it does where the dashboard's packages are not installed.
+    vars(utilities)["get_dashboard_dependency_error"] = ImportError
 
 
 def _listen(parent: Connection, requests: queue.Queue[Any], stopping: threading.Event) -> None:

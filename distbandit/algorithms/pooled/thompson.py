@@ -10,7 +10,7 @@ from distbandit.algorithms.pooled.nodes import PooledNodes
 from distbandit.algorithms.problem import Problem
 from distbandit.bandit.compiled import Array, Record, Records, helper, kernel
 from distbandit.bandit.pulls import World, enter, hold, leave, now, pull
-from distbandit.bandit.samplers import beta, normal
+from distbandit.bandit.samplers import gamma, gamma_constants, normal
 from distbandit.bandit.streams import POLICY, REWARDS, Key, new_streams, open_stream
 from distbandit.experiment.algorithms import HeldThompson, Thompson
 
@@ -18,28 +18,51 @@ _HOLD = np.dtype([("arm", "i8"), ("owed", "i8")])  # rewards still to accrue
 _LONGEST_HOLD = 2.0**62
 
 
+# Beta(a, b) is x / (x + y), where x is Gamma(a) and y is Gamma(b).
+_BETA = np.dtype([("d_ones", "f8"), ("c_ones", "f8"), ("d_zeros", "f8"), ("c_zeros", "f8")])
+
+
 class _Posterior(NamedTuple):
     sd: float  # of Gaussian rewards, and otherwise 0
+    betas: Records  # [K], for the node that is playing
     streams: Records
 
 
 def _posterior(problem: Problem) -> _Posterior:
-    return _Posterior(problem.scale / 2 if problem.kind == "gaussian" else 0.0, new_streams())
+    sd = problem.scale / 2 if problem.kind == "gaussian" else 0.0
+    return _Posterior(sd, np.zeros(problem.arms, _BETA), new_streams())
 
 
 @helper
-def _draw_arm(slots: Records, sd: float, stream: Record) -> int:
-    """The arm with the best draw from Beta(1 + sum, 1 + n - sum), or Normal(mean, sd² / n)."""
-    best_arm, best = 0, -np.inf
+def _update(posterior: _Posterior, slot: Record) -> None:
+    if posterior.sd == 0:
+        beta = posterior.betas[slot.arm]
+        beta.d_ones, beta.c_ones = gamma_constants(1 + slot.total)
+        beta.d_zeros, beta.c_zeros = gamma_constants(1 + slot.count - slot.total)
+
+
+@helper
+def _begin(posterior: _Posterior, slots: Records, key: Key, run: int, node: int) -> None:
+    open_stream(posterior.streams, key, run, node, POLICY)
     for slot in slots:
-        if sd == 0:
-            draw = beta(stream, 1 + slot.total, 1 + slot.count - slot.total)
-        elif slot.count:
-            draw = slot.total / slot.count + sd / math.sqrt(slot.count) * normal(stream)
+        _update(posterior, slot)
+
+
+@helper
+def _draw_arm(posterior: _Posterior, slots: Records) -> int:
+    """The arm with the best draw from Beta(1 + sum, 1 + n - sum), or Normal(mean, sd² / n)."""
+    stream, best_arm, best = posterior.streams[0], 0, -np.inf
+    for arm, beta in enumerate(posterior.betas):
+        if posterior.sd == 0:  # The odds x / y put the arms in the same order.
+            ones = gamma(stream, beta.d_ones, beta.c_ones)
+            draw = ones / gamma(stream, beta.d_zeros, beta.c_zeros)
+        elif slots[arm].count:
+            count = slots[arm].count
+            draw = slots[arm].total / count + posterior.sd / math.sqrt(count) * normal(stream)
         else:  # A flat prior has no draw, so such an arm goes first.
-            return int(slot.arm)
-        if draw > best:
-            best_arm, best = slot.arm, draw
+            return arm
+        best_arm = arm if draw > best else best_arm
+        best = max(best, draw)
     return best_arm
 
 
@@ -55,11 +78,12 @@ def _play_thompson(
 ) -> None:
     for run, node in np.ndindex(slots.shape[:2]):
         bandit = enter(world, key, run, node, REWARDS)
-        stream = open_stream(posterior.streams, key, run, node, POLICY)
+        _begin(posterior, slots[run, node], key, run, node)
         while now(bandit) < stops[run]:
-            arm = _draw_arm(slots[run, node], posterior.sd, stream)
+            arm = _draw_arm(posterior, slots[run, node])
             accrued, reward = pull(bandit, arm)
             learn(slots[run, node, arm], accrued | counts_misses, reward)
+            _update(posterior, slots[run, node, arm])
         leave(bandit)
 
 
@@ -85,11 +109,11 @@ def _play_held(
 ) -> None:
     for run, node in np.ndindex(slots.shape[:2]):
         bandit = enter(world, key, run, node, REWARDS)
-        stream = open_stream(posterior.streams, key, run, node, POLICY)
+        _begin(posterior, slots[run, node], key, run, node)
         held, since = holds.current[run, node], now(bandit)
         while now(bandit) < stops[run]:
             if held.owed == 0:
-                arm = _draw_arm(slots[run, node], posterior.sd, stream)
+                arm = _draw_arm(posterior, slots[run, node])
                 if arm != held.arm:
                     held.arm, since = arm, now(bandit)
                 wanted = min(slots[run, node, arm].count * holds.share, _LONGEST_HOLD)
@@ -97,5 +121,6 @@ def _play_held(
             until = min(now(bandit) + held.owed, int(stops[run]))
             count, total = hold(bandit, held.arm, until, since)
             learn(slots[run, node, held.arm], count, total)
+            _update(posterior, slots[run, node, held.arm])
             held.owed -= count
         leave(bandit)

@@ -1,0 +1,64 @@
+"""Time one policy of another simulator. Runs in the peers' own environment.
+
+usage: peers.py LIBRARY POLICY HORIZON RUNS MEAN...
+The last line printed is JSON: CPU seconds, and the pseudo-regret of each run.
+"""
+
+import json
+import random
+import sys
+import time
+
+import numpy as np
+
+
+def smpybandits(name, means, horizon):
+    from SMPyBandits import Policies
+
+    make = {
+        "ucb1": lambda: Policies.UCB(len(means)),
+        "moss": lambda: Policies.MOSSH(len(means), horizon),
+        "thompson": lambda: Policies.Thompson(len(means)),
+        "elimination": lambda: Policies.UCBimproved(len(means), horizon),
+    }[name]
+
+    # A bare loop, which is kinder to it than its Evaluator with its records.
+    def one_run(seed):
+        random.seed(seed)
+        np.random.seed(seed)  # noqa: NPY002 (its policies use the global state)
+        policy = make()
+        policy.startGame()
+        reward = 0.0
+        for _ in range(horizon):
+            arm = policy.choice()
+            policy.getReward(arm, float(random.random() < means[arm]))
+            reward += means[arm]
+        return horizon * max(means) - reward
+
+    return lambda runs: [one_run(seed) for seed in range(runs)]
+
+
+def pymab(name, means, horizon):
+    import pymab
+    from pymab import policies
+
+    kind = {"ucb1": policies.UCBPolicy, "thompson": policies.BernoulliThompsonSamplingPolicy}[name]
+
+    def many_runs(runs):
+        experiment = pymab.Experiment(
+            environment=pymab.BanditEnvironment(np.array(means), pymab.BernoulliReward()),
+            policies={name: kind(n_arms=len(means))},
+            config=pymab.ExperimentConfig(horizon=horizon, n_replicates=runs, seed=0),
+        )
+        return experiment.run().regret.reshape(runs, -1).sum(axis=1).tolist()
+
+    return many_runs
+
+
+if __name__ == "__main__":
+    library, policy, horizon, runs, *means = sys.argv[1:]
+    prepare = {"SMPyBandits": smpybandits, "pymab": pymab}[library]
+    simulate = prepare(policy, [float(mean) for mean in means], int(horizon))
+    start = time.process_time()
+    regrets = simulate(int(runs))
+    print(json.dumps({"seconds": time.process_time() - start, "regrets": regrets}))
