@@ -2,14 +2,17 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/installed
+WHEELS := $(VENV)/wheels
+PEERS := .venv-peers
 
-.PHONY: install quickstart test lint
+.PHONY: install quickstart test lint cluster-tools test-cluster paper tradeoffs peers bench
 
 install: $(INSTALLED)
 
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	$(BIN)/python -m compileall -q distbandit
 	touch $@
 
 quickstart: $(INSTALLED)
@@ -22,3 +25,33 @@ lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# What the test hosts install from, as they have no route out.
+$(WHEELS)/complete: $(INSTALLED)
+	$(BIN)/python -m pip download --quiet --constraint constraints.txt --dest $(WHEELS) '.[cluster]' hatchling
+	touch $@
+
+cluster-tools: $(WHEELS)/complete
+	@[ "$$(id -u)" = 0 ] || { echo "The test hosts need root." >&2; exit 2; }
+	@for tool in /usr/sbin/sshd rsync ip strace; do command -v $$tool > /dev/null || { \
+		apt-get update -qq && DEBIAN_FRONTEND=noninteractive \
+		apt-get install -y -qq openssh-server rsync iproute2 strace; exit; }; done
+
+test-cluster: cluster-tools
+	tests/cluster/run $(abspath $(BIN))/python $(WHEELS) $(ARGS)
+
+paper: $(INSTALLED)
+	$(BIN)/python experiments/paper/draw.py results/paper
+
+tradeoffs: $(INSTALLED)
+	$(BIN)/python experiments/tradeoffs/draw.py results/tradeoffs
+
+peers: $(PEERS)/installed
+
+$(PEERS)/installed: experiments/benchmarks/peers.txt
+	$(PYTHON) -m venv $(PEERS)
+	$(PEERS)/bin/python -m pip install --quiet --requirement $<
+	touch $@
+
+bench: $(INSTALLED) peers
+	$(BIN)/python experiments/benchmarks/bench.py $(PEERS)/bin/python $(ARGS)

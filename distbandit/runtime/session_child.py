@@ -1,5 +1,6 @@
 """The child process of a `Session`: it owns the connection to Ray, and runs the scheduler."""
 
+import importlib
 import logging
 import os
 import queue
@@ -61,6 +62,7 @@ def _leave_out_cluster_services() -> None:
 
 def _listen(parent: Connection, requests: queue.Queue[Any], stopping: threading.Event) -> None:
     """Pass on the request; when the parent has gone, stop Ray in order or else by force."""
+    importlib.import_module("distbandit.runtime.scheduler")  # While Ray's start is only waiting.
     with suppress(EOFError, ConnectionError):
         while True:
             requests.put(parent.recv())

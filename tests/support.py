@@ -1,0 +1,55 @@
+import math
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import distbandit
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT.parent / "shared/data"
+needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the caption contest data is absent")
+
+SPREAD = np.linspace(0.05, 0.95, 20).tolist()
+FIXED = {"kind": "fixed", "window": 20, "d": 5}
+# The chance of a normal value beyond four standard errors: the level of every test of a law.
+LEVEL = 6.3e-5
+
+
+def run(engine="auto", out=None, **experiment):
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        return distbandit.run(experiment, "inline", engine=engine, out=out)
+
+
+def trace(number=0, engine="auto", **experiment):
+    return distbandit.trace({"runs": number + 1} | experiment, number, engine=engine)
+
+
+def assert_same(first, second):
+    """Bit for bit."""
+    assert first.runs.equals(second.runs)
+    assert first.curves.equals(second.curves)
+    assert first.summary.equals(second.summary)
+
+
+def assert_agrees(values, mean, error=0.0):
+    """Within four combined standard errors."""
+    values = np.asarray(values, float)
+    own = values.std(ddof=1) / math.sqrt(len(values))
+    assert abs(values.mean() - mean) <= 4 * math.hypot(own, error) + 1e-6
+
+
+def refusal(experiment, **options):
+    with pytest.raises(distbandit.InputError) as raised:
+        distbandit.run(experiment, "inline", **options)
+    return str(raised.value)
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.05)
+    return value
