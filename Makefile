@@ -44,7 +44,7 @@ paper: $(INSTALLED)
 	$(BIN)/python experiments/paper/draw.py results/paper
 
 tradeoffs: $(INSTALLED)
-	$(BIN)/python experiments/tradeoffs/draw.py results/tradeoffs
+	$(BIN)/python experiments/tradeoffs/draw.py results/tradeoffs $(CAPTIONS)
 
 peers: $(PEERS)/installed
 

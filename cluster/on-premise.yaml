@@ -28,7 +28,8 @@ worker_setup_commands: []
 # Token authentication is on by default, and `ray up` ships the token.
 head_start_ray_commands:
   - ray stop
-  - ray start --head --port=6379 --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
+  # Autoscaler v2 counts an on-premise head as a worker, and so never starts the last host.
+  - RAY_enable_autoscaler_v2=0 ray start --head --port=6379 --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
 worker_start_ray_commands:
   - ray stop
   - ray start --address=$RAY_HEAD_IP:6379 --disable-usage-stats

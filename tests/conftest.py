@@ -1,7 +1,10 @@
 import pytest
 from hypothesis import HealthCheck, settings
 
+from distbandit.cli import main
+
 pytest.register_assert_rewrite("tests.support")
+from tests.support import PROTOCOLS  # noqa: E402
 
 settings.register_profile(
     "seeded",
@@ -11,3 +14,20 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(params=PROTOCOLS)
+def protocol(request):
+    return PROTOCOLS[request.param]
+
+
+@pytest.fixture
+def command(capsys):
+    """Run the command line in this process. Returns its status, output and errors."""
+
+    def call(*arguments):
+        with pytest.raises(SystemExit) as ended:
+            main([str(argument) for argument in arguments])
+        return ended.value.code, *capsys.readouterr()
+
+    return call

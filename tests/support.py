@@ -53,3 +53,21 @@ def wait_until(condition, seconds=120):
         assert time.monotonic() < deadline, "waited in vain"
         time.sleep(0.05)
     return value
+
+
+EXAMPLE_POLICY = f"{ROOT}/experiments/own_policy/sticky_greedy.py:StickyGreedy"
+PROTOCOLS = {
+    "sticky": {"name": "phased_se"},
+    "blocks with kl": {"partition": "blocks", "confidence": "kl"},
+    "random in 3 bits": {"partition": "random", "bits": 3},
+    "auto bits": {"bits": "auto", "shrink": 3, "max_syncs": 2},
+    "anytime": {"anytime": True},
+    "ucb_revisited": {"name": "ucb_revisited"},
+    "ucb_revisited_plus": {"name": "ucb_revisited_plus"},
+    "se": {"name": "se", "sync": {"budget": 3}},
+    "ucb1": {"name": "ucb1", "sync": {"every": 200}},
+    "moss": {"name": "moss", "sync": {"budget": 1}, "anytime": True},
+    "thompson": {"name": "thompson", "sync": {"first": 10, "ratio": 3}},
+    "held_thompson": {"name": "held_thompson"},
+    "own": {"name": EXAMPLE_POLICY, "sync": {"every": 400}},
+}

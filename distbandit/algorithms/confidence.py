@@ -14,8 +14,9 @@ class Confidence(NamedTuple):
 
 
 def confidence_for(kind: str, problem: Problem, pulls: int) -> Confidence:
+    level = math.log(max(pulls, 2))  # At 0, phases would never grow.
     # For Gaussian rewards the KL bound is the scaled Hoeffding one.
-    return Confidence(math.log(pulls), problem.scale, kind == "kl" and problem.kind != "gaussian")
+    return Confidence(level, problem.scale, kind == "kl" and problem.kind != "gaussian")
 
 
 @inlined

@@ -97,8 +97,8 @@ _COMPLAINTS = {
     "dict_type": "should be a table of keys",
     "too_short": "is empty: give at least one value",
     "too_long": "has {actual_length:,} values, above the limit of {max_length:,}",
-    "greater_than_equal": "should be at least {ge:,g}",
-    "less_than_equal": "should be at most {le:,g}",
+    "greater_than_equal": "should be at least {ge:,.15g}",
+    "less_than_equal": "should be at most {le:,.15g}",
 }
 
 
@@ -133,6 +133,8 @@ def explained(section: str = "") -> Iterator[None]:
         yield
     except ValidationError as failure:
         raise InputError(_explain(failure, section)) from None
+    except BadKey as error:
+        raise InputError(f"{section}.{error}".lstrip(".")) from None
 
 
 if TYPE_CHECKING:

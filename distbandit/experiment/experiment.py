@@ -7,7 +7,7 @@ from pydantic import Field, PrivateAttr, SerializeAsAny
 
 from distbandit.experiment.algorithms import AnyAlgorithm, PhasedSE, read_algorithm
 from distbandit.experiment.arms import Arms
-from distbandit.experiment.base import BadKey, Flag, OrNone, Section, whole
+from distbandit.experiment.base import BadKey, Flag, OrNone, Section, explained, whole
 from distbandit.experiment.impairment import Impairment
 from distbandit.experiment.keys import assigned, flattened
 from distbandit.experiment.limits import MAX_NODES, MAX_PULLS, MAX_RUNS
@@ -51,7 +51,8 @@ class Experiment(Section):
         if not isinstance(data, dict):
             return data
         if "algorithm" in data and not isinstance(data["algorithm"], list):
-            data = data | {"algorithm": [data["algorithm"]]}
+            with explained("algorithm"):  # Read here, so that errors do not say algorithm[0].
+                data = data | {"algorithm": [read_algorithm(data["algorithm"])]}
         if isinstance(data.get("sweep"), dict):
             data = data | {"sweep": flattened(data["sweep"])}
             for key, values in data["sweep"].items():

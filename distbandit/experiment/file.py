@@ -81,4 +81,4 @@ def _overridden(data: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
         assigned_to_algorithm(entry, rest, value) if takes or not any(takers) else entry
         for entry, takes in zip(entries, takers, strict=True)
     ]
-    return data | {"algorithm": entries}
+    return data | {"algorithm": entries[0] if len(entries) == 1 else entries}

@@ -47,8 +47,8 @@ def frontier_figure(answer: Tradeoff, runs: int) -> Figure:
     entries.append((steps, "Pareto frontier"))
     axes.set_title(title)
     _scale(axes, table[amount].to_numpy(), table["regret_mean"].to_numpy(), answer.against)
-    picks = np.unique(np.linspace(0, len(front) - 1, _MOST_NUMBERED).round().astype(int))
-    for number, row in enumerate(front[picks].iter_rows(named=True), 1):
+    named = table.sort(amount) if len(table) <= _MOST_NUMBERED else _spaced(axes, front, amount)
+    for number, row in enumerate(named.iter_rows(named=True), 1):
         # Alternate depths keep the numbers of close points apart.
         offset = (-7, -13) if number % 2 else (-7, -24)
         leader = {"arrowstyle": "-", "color": "#888888", "linewidth": 0.5, "shrinkA": 0}
@@ -65,6 +65,19 @@ def frontier_figure(answer: Tradeoff, runs: int) -> Figure:
         entries.append((Line2D([], [], linestyle=""), f"{number}: {row['label']}"))
     legend_below(figure, entries)
     return figure
+
+
+def _spaced(axes: Axes, front: pl.DataFrame, amount: str) -> pl.DataFrame:
+    """As many points of the frontier as can be numbered legibly."""
+    axes.autoscale_view()
+    places = (axes.transScale + axes.transLimits).transform(
+        front.select(amount, "regret_mean").to_numpy()
+    )
+    kept = [0]
+    for index, place in enumerate(places):
+        if math.dist(place, places[kept[-1]]) > 0.04:
+            kept.append(index)
+    return front[kept[:: -(-len(kept) // _MOST_NUMBERED)]]
 
 
 def _points(

@@ -81,7 +81,7 @@ def timeline_figure(trace: Trace) -> Figure:
     _bars(axes, rows.with_columns(start="first_round", stop=ends), colours, 0.22)
     played, meaning = _played(trace, rows)
     _bars(axes, played, colours, 1)
-    entries += [(Patch(color="#555555"), meaning), (Patch(color="#555555", alpha=0.22), "held")]
+    entries += [(Patch(color="#555555"), meaning), (Patch(color="#555555", alpha=0.22), "owned")]
     for how, marker in (("locally", "x"), ("globally", "d")):
         if len(drops := rows.filter(dropped=how)):
             middles = drops["top"] + drops["depth"] / 2
@@ -93,22 +93,24 @@ def timeline_figure(trace: Trace) -> Figure:
 
 
 def _played(trace: Trace, rows: pl.DataFrame) -> tuple[pl.DataFrame, str]:
-    """The rounds of each bucket. With one bucket for everything, the pulls say more."""
-    shared = rows["lanes"].to_numpy()[0] > 1 and rows["bucket"].max() == 0
-    if shared and trace.pulls is not None and len(trace.pulls) <= _MOST_BARS:
+    """The rounds of each bucket. Where one bucket holds every arm, the pulls say more."""
+    first = trace.phases.filter(phase=1, node=0, bucket=0)
+    if trace.pulls is not None and len(first) == trace.phases["arm"].n_unique():
         holders = rows.select("node", "arm", "first_round", "top", "depth").sort("first_round")
-        pulls = (
-            trace.pulls.drop_nulls("arm")
-            .sort("round")
-            .join_asof(
-                holders,
-                left_on="round",
-                right_on="first_round",
-                by=["node", "arm"],
-                check_sortedness=False,
-            )
+        pulls = trace.pulls.with_columns(streak=pl.struct("node", "arm").rle_id()).sort("round")
+        pulls = pulls.drop_nulls("arm").join_asof(
+            holders,
+            left_on="round",
+            right_on="first_round",
+            by=["node", "arm"],
+            check_sortedness=False,
         )
-        return pulls.drop_nulls("top").with_columns(start="round", stop="round"), "pulled"
+        streaks = pulls.drop_nulls("top").group_by(
+            "streak", "node", "top", "depth", maintain_order=True
+        )
+        bars = streaks.agg(start=pl.col("round").min(), stop=pl.col("round").max())
+        if len(bars) <= _MOST_BARS:
+            return bars, "pulled"
     stop = pl.min_horizontal("bucket_last_round", "dropped_in")
     return rows.with_columns(start="bucket_first_round", stop=stop), "in play"
 
@@ -132,11 +134,14 @@ def _axes(axes: Axes, trace: Trace, names: list[str], arms: int) -> None:
             axes.axvline(end, color="#555555", linewidth=0.6)
         if ends[-1] > 20 * ends[0]:
             axes.set_xscale("symlog", linthresh=ends[0], linscale=0.6)
-            axes.set_xticks([0, *(10.0**p for p in range(16) if ends[0] / 2 <= 10**p <= ends[-1])])
+            leads = (1, 3) if ends[-1] < 1000 * ends[0] else (1,)
+            ticks = [lead * 10.0**power for power in range(16) for lead in leads]
+            axes.set_xticks([0, *(tick for tick in ticks if ends[0] / 3 <= tick <= ends[-1])])
+            axes.minorticks_off()
             axes.set_xlabel("Round (log scale after the first phase)")
             number_ticks(axes.xaxis)
         if len(ends) > 1:
-            axes.set_xlabel(f"{axes.get_xlabel()}. Vertical lines are syncs.")
+            axes.set_xlabel(f"{axes.get_xlabel()}. A sync begins at each vertical line.")
     axes.set_yticks(range(len(names)), [one_line(name, 36) for name in names], fontsize=8)
     axes.set(xlim=(0, ends[-1]), ylim=(len(names) - 0.4, -0.6), ylabel="Arm")
     axes.grid(visible=False)

@@ -25,7 +25,6 @@ from distbandit.bandit.pulls import (
 from distbandit.bandit.streams import REWARDS, Key
 from distbandit.experiment.algorithms import MOSS, UCB1
 
-
 _LINE = np.dtype([("base", "f8"), ("width", "f8")])
 _ESTABLISHED = 1024  # With fewer samples, a lead is too short to be worth riding.
 

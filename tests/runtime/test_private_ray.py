@@ -1,0 +1,133 @@
+"""Whole processes, each with a private Ray of its own."""
+
+import ipaddress
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+
+import psutil
+import pytest
+
+import distbandit
+from tests.support import ROOT, assert_same, wait_until
+
+pytestmark = pytest.mark.ray
+
+LONG = """
+horizon = 1e5
+nodes = 2
+runs = 4
+arms = { count = 20 }
+algorithm = { name = "thompson" }
+sweep = { seed = [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16] }
+"""
+
+
+def start(*arguments):
+    command = [sys.executable, "-m", "distbandit", "run", *map(str, arguments)]
+    return subprocess.Popen(
+        command,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        # A shell ignores Ctrl-C in its background jobs, and children inherit that.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+
+
+def is_gone(process):
+    try:
+        return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+@pytest.fixture(scope="module")
+def unbroken(tmp_path_factory):
+    (file := tmp_path_factory.mktemp("long") / "long.toml").write_text(LONG)
+    return file, distbandit.run(file, "inline")
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+def test_a_stopped_driver_leaves_no_process_and_its_work_continues(
+    unbroken, tmp_path, command, stop
+):
+    file, expected = unbroken
+    driver = start(file, "--out", tmp_path)
+    wait_until(lambda: list(tmp_path.glob("parts/*.npz")))
+    family = psutil.Process(driver.pid).children(recursive=True)
+    sockets = [found for process in family for found in process.net_connections("tcp")]
+    status, _, errors = command("run", file, "--out", tmp_path, "--backend", "inline")
+    os.killpg(driver.pid, stop)
+    _, last_words = driver.communicate(timeout=60)
+
+    assert (status, "Another distbandit is writing" in errors) == (2, True)
+    assert len(family) > 5
+    assert any(found.status == psutil.CONN_LISTEN for found in sockets)
+    for found in sockets:
+        address = ipaddress.ip_address(found.laddr.ip)
+        assert (getattr(address, "ipv4_mapped", None) or address).is_loopback
+    if stop == signal.SIGINT:
+        assert driver.returncode == 1
+        assert "the same command continues" in last_words
+        assert "Traceback" not in last_words
+    wait_until(lambda: all(map(is_gone, family)), seconds=30)
+
+    with pytest.raises(distbandit.InputError, match="unfinished"):
+        distbandit.load(tmp_path)
+    status, _, errors = command("run", file, "--out", tmp_path, "--backend", "inline")
+    assert (status, "already in the folder" in errors) == (0, True)
+    assert_same(distbandit.load(tmp_path), expected)
+
+
+def test_an_address_that_does_not_answer_is_an_error():
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        address = f"127.0.0.1:{silent.getsockname()[1]}"
+        driver = start(ROOT / "experiments/quickstart.toml", "--address", address, "--wait", 2)
+        output, errors = driver.communicate(timeout=60)
+    assert (driver.returncode, output) == (1, "")
+    assert f"The Ray at {address} did not answer within 2 s" in errors
+
+
+CALLER = """
+import json, logging, os, random, signal, sys, warnings
+import matplotlib, numpy
+
+matplotlib.use("svg")
+
+def state():
+    root = logging.getLogger()
+    return repr([
+        random.getstate(), numpy.random.get_state()[1].tolist(), numpy.geterr(), dict(os.environ),
+        root.level, root.handlers, logging.getLogRecordFactory(), dict(matplotlib.rcParams),
+        sys.excepthook, signal.getsignal(signal.SIGTERM), signal.getsignal(signal.SIGINT),
+    ])
+
+before = state()
+import distbandit, psutil
+experiment = {"horizon": 2000, "arms": {"count": 5}}
+inline = distbandit.run(experiment, "inline", out=sys.argv[1])
+on_ray = distbandit.run(experiment)
+print(json.dumps({
+    "unchanged": state() == before,
+    "equal": inline.runs.equals(on_ray.runs),
+    "imported": [name for name in ("ray", "matplotlib.pyplot") if name in sys.modules],
+    "children": len(psutil.Process().children(recursive=True)),
+}))
+"""
+
+
+def test_the_library_leaves_its_caller_as_it_was(tmp_path):
+    output = subprocess.run(
+        [sys.executable, "-c", CALLER, tmp_path], capture_output=True, check=True
+    )
+    assert json.loads(output.stdout) == {
+        "unchanged": True,
+        "equal": True,
+        "imported": [],
+        "children": 0,
+    }

@@ -1,0 +1,107 @@
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+
+import distbandit
+from distbandit.results.results import MEASURES
+from tests.support import ROOT
+
+QUICKSTART = ROOT / "experiments/quickstart.toml"
+
+
+def test_json_has_an_object_for_each_configuration(command):
+    status, output, _ = command(
+        "run", QUICKSTART, "--backend=inline", "--json", "--set", "runs=1e1"
+    )
+    records = json.loads(output)
+    assert status == 0
+    assert [record["params"] for record in records] == [
+        {"network.latency": n} for n in (0, 100, 1000)
+    ]
+    numbers = {f"{name}_{part}" for name in MEASURES for part in ("mean", "se")}
+    assert records[0].keys() == {"label", "params", "runs", "regret_p99", *numbers}
+    assert records == distbandit.run(QUICKSTART, "inline", overrides={"runs": 10}).records()
+
+
+def test_init_writes_a_file_that_checks_and_runs(command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert command("init")[0] == 0
+    assert command("init")[0] == 2
+    status, output, _ = command("check")
+    assert (status, "bucket size 4" in output, "2 configurations" in output) == (0, True, True)
+    assert command("run", "--backend=inline", "--out=first")[0] == 0
+    written = {path.name for path in (tmp_path / "first").iterdir()}
+    assert written >= {
+        "experiment.json",
+        "summary.csv",
+        "runs.parquet",
+        "curves.parquet",
+        "report.html",
+    }
+    assert written >= {"regret.png", "regret.pdf", "frontier.png"}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["run", "nowhere.toml"], "Cannot read nowhere.toml"),
+        (["run", QUICKSTART, "--set", "network.latncy=3"], 'Did you mean "latency"?'),
+        (["run", QUICKSTART, "--set", "nodes"], "should be KEY=VALUE"),
+        (["run", QUICKSTART, "--set", "algorithm.partition=blok"], 'Did you mean "blocks"?'),
+        (["run", QUICKSTART, "--actors", "0"], "actors = 0"),
+        (["run", QUICKSTART, "--backend", "dask"], "dask"),
+        (["report", "nowhere"], "Is it a results folder?"),
+        (["tradeoff", "nowhere"], "Is it a results folder?"),
+    ],
+)
+def test_bad_input_exits_with_2_before_ray_starts(command, monkeypatch, arguments, message):
+    monkeypatch.setattr("distbandit.runtime.backends.Backend.run", None)
+    status, output, errors = command(*arguments)
+    assert (status, output) == (2, "")
+    assert message in errors
+
+
+def test_help_and_version_import_nothing_heavy():
+    for flag, shown in (("--help", "tradeoff"), ("--version", distbandit.__version__)):
+        command = [sys.executable, "-X", "importtime", "-m", "distbandit", flag]
+        done = subprocess.run(command, capture_output=True, text=True, check=True)
+        assert shown in done.stdout
+        assert "typer" in done.stderr
+        assert "numpy" not in done.stderr
+
+
+def test_a_narrow_terminal_cuts_no_number(command, monkeypatch):
+    _, wide, _ = command("run", QUICKSTART, "--backend=inline")
+    monkeypatch.setenv("COLUMNS", "80")
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    monkeypatch.setenv("TERM", "xterm")
+    _, narrow, _ = command("run", QUICKSTART, "--backend=inline")
+    assert narrow.count("\n") > wide.count("\n")
+    assert {word for word in wide.split() if word[0].isdigit()} <= set(narrow.split())
+
+
+def test_only_the_kernels_that_are_needed_are_compiled_and_only_once(tmp_path):
+    def errors():
+        settings = ["--set=algorithm={name='thompson'}", "--set=horizon=100", "--backend=inline"]
+        command = [sys.executable, "-m", "distbandit", "run", QUICKSTART, *settings]
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+        return subprocess.run(
+            command, env=environment, capture_output=True, text=True, check=True
+        ).stderr
+
+    assert errors().count("Compiling") == 1
+    assert "Compiling" not in errors()
+    compiled = {path.name.partition("-")[0] for path in tmp_path.rglob("*.nbi")}
+    assert compiled == {"thompson._play_thompson", "world._draw_means", "regret._least_loss"}
+
+
+def test_the_public_api_is_what_was_released():
+    released = """Arms Experiment HeldThompson Impairment InputError MOSS Network OwnPolicy PhasedSE
+    Results RunError SE Sync Thompson Trace Tradeoff UCB1 UCBRevisited UCBRevisitedPlus load plot
+    run trace tradeoff
+    lai_robbins_bound phased_se_bound ucb_revisited_bound ucb_revisited_plus_bound"""
+    assert set(distbandit.__all__) == set(released.split())
+    assert all(callable(getattr(distbandit, name)) for name in distbandit.__all__)
