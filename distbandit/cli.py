@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import json
 import sys
 from contextlib import redirect_stdout
@@ -224,6 +225,10 @@ def main(arguments: list[str] | None = None) -> None:
     # and not at all at exit, saves a quarter of its time.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(
+            errors="backslashreplace"
+        )  # Not every locale has ± or a label's script.
     try:
         app(arguments, prog_name="distbandit")
     except (InputError, RunError, MemoryError) as error:

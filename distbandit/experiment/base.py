@@ -120,7 +120,10 @@ def _explain(failure: ValidationError, section: str) -> str:
         choices = re.findall(r"'([^']*)'", context["expected"])
         complaint = f"is not known. {suggest(str(error['input']), choices)}"
     elif error["type"] in _COMPLAINTS:
-        complaint = _COMPLAINTS[error["type"]].format(**context) + "."
+        quoted = isinstance(error["input"], str) and error["type"].startswith(
+            ("int", "float", "bool")
+        )
+        complaint = _COMPLAINTS[error["type"]].format(**context) + ", without quotes" * quoted + "."
     else:
         complaint = str(cause or error["msg"].removeprefix("Input ")) + "."
     return f"{path or 'The experiment'} = {show(error['input'])} {complaint}"

@@ -44,6 +44,7 @@ def expand(experiment: Experiment) -> list[Configuration]:
             algorithm = _swept_algorithm(base, own)
             if isinstance(algorithm, OwnPolicy):
                 policy = resolve_policy(algorithm, experiment._folder)
+                algorithm = algorithm.model_copy(update={"policy": None})  # `policy` travels.
             for picks in itertools.product(*choices):
                 merged = named | own | {k: v for params, _ in picks for k, v in params.items()}
                 params = {key: jsonable(merged[key]) for key in sweep if key in merged}

@@ -1,6 +1,7 @@
 """Reading a text file in whichever encoding it was saved."""
 
 import codecs
+from collections.abc import Callable
 from pathlib import Path
 
 from distbandit.errors import InputError
@@ -17,7 +18,7 @@ _MARKS = (
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, warn: Callable[[str], None] = lambda text: None) -> str:
     """The file's text, with every line end as a newline."""
     data = _read_bytes(path)
     if data.startswith(_WORKBOOKS):
@@ -28,6 +29,8 @@ def read_text(path: Path) -> str:
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
+            if encoding == "cp1252":  # Nearly any bytes pass for it.
+                warn(f"{path} is not UTF-8, and is read as Windows-1252. Names may be garbled.")
             # A final Ctrl-Z is the end-of-file mark of old Windows tools.
             return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
     raise InputError(f"{path} is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
@@ -52,6 +55,6 @@ def _encodings(data: bytes) -> list[str]:
         if data.startswith(mark):
             return [encoding]
     start = data[:2000]
-    if b"\0" in start:  # UTF-16 without a mark: the zero bytes show the order.
+    if start.count(0) > len(start) / 4:  # UTF-16 without a mark: the zero bytes show the order.
         return ["utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"]
     return ["utf-8", "cp1252"]

@@ -49,14 +49,12 @@ def frontier_figure(answer: Tradeoff, runs: int) -> Figure:
     _scale(axes, table[amount].to_numpy(), table["regret_mean"].to_numpy(), answer.against)
     named = table.sort(amount) if len(table) <= _MOST_NUMBERED else _spaced(axes, front, amount)
     for number, row in enumerate(named.iter_rows(named=True), 1):
-        # Alternate depths keep the numbers of close points apart.
-        offset = (-7, -13) if number % 2 else (-7, -24)
         leader = {"arrowstyle": "-", "color": "#888888", "linewidth": 0.5, "shrinkA": 0}
         point = row[amount], row["regret_mean"]
         axes.annotate(
             str(number),
             point,
-            offset,
+            (-9, -15),
             textcoords="offset points",
             ha="center",
             fontsize=9,

@@ -47,8 +47,16 @@ def styled() -> Iterator[None]:
         yield
 
 
+class _NotebookFigure(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook shows a plain Figure only once pyplot has been set up."""
+        return render(self, "png")
+
+
 def new_figure(panels: int = 1, height: float = 4.6) -> tuple[Figure, list[Axes]]:
-    figure = Figure(figsize=(8 if panels == 1 else 5 * panels, height), layout="constrained")
+    figure = _NotebookFigure(
+        figsize=(8 if panels == 1 else 5 * panels, height), layout="constrained"
+    )
     axes = list(figure.subplots(1, panels, squeeze=False)[0])
     for panel in axes:
         number_ticks(panel.xaxis)

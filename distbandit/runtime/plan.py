@@ -14,15 +14,17 @@ from distbandit.experiment.experiment import Experiment
 from distbandit.experiment.sweep import expand
 from distbandit.runtime.batch import CURVES, Batch, Engine, problem_of
 
-# What a sync costs a batch, however many runs it holds.
-_SYNC_SECONDS = {"inline": 1e-4, "ray": 3e-3}
+# What a sync costs a batch, however many runs it holds, and what each call to an actor adds.
+_SYNC_SECONDS = 1e-4
+_CALL_SECONDS = {"inline": 0.0, "ray": 2e-3}
 _BATCH_SECONDS = 1.0
 _BATCH_BYTES = 200e6
+_MANY_SYNCS = 1000
 _SLOW_SYNC_SECONDS = 10
 _SLOW_SECONDS = 24 * 3600
 # A slot, the coordinator's estimate, and an entry each way with its copies in transit.
 _BYTES_PER_SLOT = 300
-_BYTES_PER_ROW = 300
+_BYTES_PER_ROW = 500
 
 
 def split(items: range, parts: int) -> list[range]:
@@ -44,7 +46,7 @@ class Simulation:
 
     configuration: Configuration
     engine: Engine
-    sync_seconds: float
+    call_seconds: float
 
     @cached_property
     def effort(self) -> Effort:
@@ -62,7 +64,8 @@ class Simulation:
 
     @property
     def batch_overhead(self) -> float:
-        return (self.effort.syncs + 2) * self.sync_seconds
+        calls = min(self.configuration.nodes, 8)  # More nodes share actors, or have more cores.
+        return (self.effort.syncs + 2) * (_SYNC_SECONDS + calls * self.call_seconds)
 
     def seconds(self, runs: int) -> float:
         return runs * self.effort.seconds + -(-runs // self.batch_size) * self.batch_overhead
@@ -81,12 +84,11 @@ class Simulation:
         each, effort = self.configuration, self.effort
         yield from each.arms.table.warnings
         yield from effort.warnings
-        in_syncs = self.batch_overhead + each.runs * effort.syncs * effort.slots * 15e-9
-        if effort.syncs > 1000 and in_syncs > _SLOW_SYNC_SECONDS:
+        if effort.syncs > _MANY_SYNCS and self.seconds(each.runs) > _SLOW_SYNC_SECONDS:
             yield (
                 f'"{each.label}" makes about {effort.syncs:,} syncs a run, and will take about '
-                f"{spell_seconds(self.seconds(each.runs))}. Fewer syncs are quicker, and so is "
-                "the inline backend."
+                f"{spell_seconds(self.seconds(each.runs))}. Fewer syncs are quicker"
+                + (", and so is the inline backend." if self.call_seconds else ".")
             )
 
 
@@ -116,7 +118,7 @@ class Plan:
 def make_plan(experiment: Experiment, engine: Engine, backend: str) -> Plan:
     if engine not in ("auto", "step"):
         raise InputError(f'engine = "{engine}" is not known. Choose auto or step.')
-    if backend not in _SYNC_SECONDS:
+    if backend not in _CALL_SECONDS:
         raise InputError(f'backend = "{backend}" is not known. Choose ray or inline.')
     configurations = expand(experiment)
     rows = len(configurations) * (experiment.runs + experiment.checkpoints)
@@ -124,7 +126,7 @@ def make_plan(experiment: Experiment, engine: Engine, backend: str) -> Plan:
     simulations: dict[str, Simulation] = {}
     for configuration in configurations:
         if configuration.simulation not in simulations:
-            simulation = Simulation(configuration, engine, _SYNC_SECONDS[backend])
+            simulation = Simulation(configuration, engine, _CALL_SECONDS[backend])
             _check_memory(simulation)
             simulations[configuration.simulation] = simulation
     return Plan(experiment, engine, configurations, simulations)

@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -105,22 +106,21 @@ def scaling():
 
 
 def ray():
-    for nodes in (1, 5):
+    for nodes, actor_counts in ((1, [1]), (5, [5, 2])):
         sweep = HERE / "sweep.toml", f"--set=nodes={nodes}", f"--set=horizon={10**5 // nodes}"
         command_seconds(COMMAND, "run", *sweep, "--backend=inline", "--set=runs=1")
-        inline, actors = (
-            command_seconds(COMMAND, "run", *sweep, f"--backend={name}")
-            for name in ("inline", "ray")
-        )
-        detail = f"{inline:.1f} against {actors:.1f} s"
-        row(f"inline / Ray on a sweep, nodes = {nodes}", detail, inline / actors, 1.6)
+        inline = command_seconds(COMMAND, "run", *sweep, "--backend=inline")
+        for actors in actor_counts:
+            on_ray = command_seconds(COMMAND, "run", *sweep, f"--actors={actors}")
+            detail = f"{inline:.1f} against {on_ray:.1f} s"
+            row(f"inline / Ray, {nodes} nodes on {actors} actors", detail, inline / on_ray, 1.6)
 
 
 def calls():
     """What docs/performance.md builds its estimate for large clusters on."""
 
     def seconds(syncs, nodes, arms=2, runs=1):
-        algorithm = {"name": "ucb1", "sync": {"every": arms}}
+        algorithm = {"name": "se", "sync": {"every": arms}}
         experiment = {"horizon": syncs * arms + 1, "nodes": nodes, "runs": runs}
         start = time.perf_counter()
         results = distbandit.run(experiment | {"arms": [0.5] * arms, "algorithm": algorithm})
@@ -154,6 +154,7 @@ def start():
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", UserWarning)
     parts = {part.__name__: part for part in (peers, leaps, scaling, ray, calls, start)}
     for name in sys.argv[2:] or parts:
         parts[name]()

@@ -4,7 +4,6 @@ import json
 import subprocess
 import sys
 import time
-import warnings
 
 import distbandit
 
@@ -12,12 +11,11 @@ import distbandit
 def warm_run(experiment, engine="auto", repeats=3):
     """The least CPU seconds of `distbandit.run`, inline and warm, with its results."""
     seconds = []
-    with warnings.catch_warnings(action="ignore"):
-        distbandit.run(experiment | {"runs": 1}, "inline", engine=engine)
-        for _ in range(repeats):
-            start = time.process_time()
-            results = distbandit.run(experiment, "inline", engine=engine)
-            seconds.append(time.process_time() - start)
+    distbandit.run(experiment | {"runs": 1}, "inline", engine=engine)
+    for _ in range(repeats):
+        start = time.process_time()
+        results = distbandit.run(experiment, "inline", engine=engine)
+        seconds.append(time.process_time() - start)
     return min(seconds), results
 
 

@@ -121,7 +121,7 @@ def test_a_job_brings_its_own_table_and_policy(laptop):
     try:
         wait_until(lambda: ":8265" in shell("ss", "-ltn"))
         laptop.follow_manual(
-            "RAY_AUTH_MODE=token ray job submit --address http://127.0.0.1:8265 --working-dir study"
+            "ray job submit --address http://127.0.0.1:8265 --working-dir study"
             " -- distbandit run experiment.toml --out '~/results/job'"
         )
     finally:
@@ -134,7 +134,7 @@ def test_a_job_brings_its_own_table_and_policy(laptop):
 def test_an_address_works_from_another_host(laptop):
     head, worker, _ = laptop.hosts
     command = f"distbandit run experiments/quickstart.toml --address {head.address}:6379 --out here"
-    worker.run(f"source ~/.bashrc; RAY_AUTH_MODE=token {command}")
+    worker.run(f"source ~/.bashrc; {command}")
     assert_same(distbandit.load(worker.home / "here"), laptop.inline("experiments/quickstart.toml"))
 
 

@@ -75,6 +75,7 @@ def test_the_users_own_headers(read):
         (CLEAN + "Total,2625,11040", 'row 5, column "name": "Total" looks like a summary'),
         (CLEAN + ",2625,11040", 'row 5, column "successes": "2625" is the sum of the rows above'),
         ('successes,trials,name\n1,2,"open\n3,4,b\n5,6,c\n', "row 2, column 3: a quote opens here"),
+        ('name,mean\n"a,0.1\nb",0.2\n', "row 2, column 1: a quote opens here"),
         ("mean\n0.5\n1.5", 'row 3, column "mean": "1.5" is outside [0, 1]'),
         ("mean\n0.5\nNaN", 'row 3, column "mean": "NaN" is not a number'),
         ("mean\n0.5\n1e999", "above the limit"),
@@ -102,6 +103,7 @@ def test_an_ambiguous_mean_needs_the_decimal_mark(read):
 
 
 def test_choices_are_not_silent(read):
+    assert "read as Windows-1252" in read(CLEAN.encode("cp1252")).table.warnings[0]
     assert 'not "ctr"' in read("clicks,impressions,ctr\n1,3,0.33").table.warnings[0]
     assert "is read as 1000" in read("clicks;impressions\n5;1.000").table.warnings[0]
 

@@ -84,7 +84,8 @@ def test_a_stopped_driver_leaves_no_process_and_its_work_continues(
     assert_same(distbandit.load(tmp_path), expected)
 
 
-def test_an_address_that_does_not_answer_is_an_error():
+def test_an_address_that_does_not_answer_is_an_error(monkeypatch):
+    monkeypatch.setenv("RAY_AUTH_TOKEN", "any")
     with socket.create_server(("127.0.0.1", 0)) as silent:
         address = f"127.0.0.1:{silent.getsockname()[1]}"
         driver = start(ROOT / "experiments/quickstart.toml", "--address", address, "--wait", 2)

@@ -28,6 +28,7 @@ class Cells:
     header: list[str]
     rows: Iterable[Row]
     delimiter: str
+    warnings: list[str]
 
 
 def cells_of_frame(frame: Any) -> Cells:
@@ -36,11 +37,12 @@ def cells_of_frame(frame: Any) -> Cells:
 
     columns = [map(text, frame[name].to_list()) for name in frame.columns]
     rows = enumerate(map(list, zip(*columns, strict=True)), start=1)
-    return Cells("The data frame", [text(name) for name in frame.columns], rows, ",")
+    return Cells("The data frame", [text(name) for name in frame.columns], rows, ",", [])
 
 
 def cells_of_file(path: Path, request: Request) -> Cells:
-    text = read_text(path)
+    warnings: list[str] = []
+    text = read_text(path, warnings.append)
     start, delimiters = 0, _DELIMITERS
     if declared := _DECLARATION.match(text):
         start, delimiters = declared.end(), declared[1]
@@ -62,9 +64,9 @@ def cells_of_file(path: Path, request: Request) -> Cells:
     if not best[0] and not request.columns and not request.counts:
         _, first = next(rows(delimiters[0]))
         if len(first) == 1 and looks_numeric(first[0]):
-            return Cells(str(path), ["mean"], rows(delimiters[0]), delimiters[0])
+            return Cells(str(path), ["mean"], rows(delimiters[0]), delimiters[0], warnings)
     below = (row for row in rows(delimiter) if row[0] > header_row)
-    return Cells(str(path), header, below, delimiter)
+    return Cells(str(path), header, below, delimiter, warnings)
 
 
 def _rows(path: Path, text: str, start: int, delimiter: str) -> Iterator[Row]:
@@ -84,10 +86,8 @@ def _rows(path: Path, text: str, start: int, delimiter: str) -> Iterator[Row]:
 def _check_quotes(path: Path, number: int, cells: list[str], delimiter: str) -> None:
     """An unclosed quote would swallow the rows below it into one cell."""
     for place, cell in enumerate(cells):
-        if "\n" in cell and any(
-            len(parts := line.split(delimiter)) == len(cells) and any(map(looks_numeric, parts))
-            for line in cell.split("\n")[1:]
-        ):
+        spans_rows = "\n" in cell and cell.count(delimiter) >= len(cells) - 1
+        if spans_rows and any(map(looks_numeric, cell.replace(delimiter, "\n").split("\n"))):
             raise InputError(
                 f"{path}, row {number}, column {place + 1}: a quote opens here and takes in "
                 "the rows below. Close it, or remove it."

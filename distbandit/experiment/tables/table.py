@@ -32,10 +32,10 @@ class _Body:
 
     cells: Cells
     layout: Layout
+    warnings: list[str]
     rows: list[int] = field(default_factory=list)
     numbers: list[list[str]] = field(default_factory=list)
     names: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
 
     def place(self, row: int, column: int) -> str:
         return f'{self.cells.source}, row {row}, column "{self.cells.header[column]}"'
@@ -79,7 +79,7 @@ def read_table(cells: Cells, request: Request) -> ArmTable:
 
 
 def _collect(cells: Cells, layout: Layout) -> _Body:
-    body, width, usual = _Body(cells, layout), len(cells.header), None
+    body, width, usual = _Body(cells, layout, cells.warnings), len(cells.header), None
     for number, row in cells.rows:
         usual = usual or len(row)
         if any(row[width:]) or len(row) > max(width, usual):
