@@ -28,13 +28,25 @@ def lower_bound(confidence: Confidence, mean: float, count: float) -> float:
 
 
 @inlined
-def is_below(confidence: Confidence, mean: float, count: float, bar: float) -> bool:
-    """Whether the upper bound is below `bar`. Asking this needs no inversion of KL."""
-    if mean >= bar:
-        return False
-    if confidence.kl:
-        return count * _kl(max(mean, 0.0), bar) > 2 * confidence.level
-    return count * (bar - mean) * (bar - mean) > confidence.scale**2 * confidence.level
+def is_below(confidence: Confidence, total: float, count: float, bar: float) -> bool:
+    """Whether the upper bound is below `bar`."""
+    return _rules_out(confidence, total, count, bar, bar * count - total)
+
+
+@inlined
+def is_above(confidence: Confidence, total: float, count: float, bar: float) -> bool:
+    """Whether the lower bound is above `bar`."""
+    return _rules_out(confidence, total, count, bar, total - bar * count)
+
+
+@inlined
+def _rules_out(confidence: Confidence, total: float, count: float, bar: float, gap: float) -> bool:
+    # Asked after every pull, so it takes no root and inverts no KL.
+    if not confidence.kl:
+        return gap * abs(gap) > confidence.scale**2 * confidence.level * count
+    if not gap > 0 or bar < 0:
+        return gap > 0
+    return count * _kl(min(max(total / count, 0.0), 1.0), bar) > 2 * confidence.level
 
 
 @helper

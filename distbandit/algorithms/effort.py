@@ -14,7 +14,7 @@ from distbandit.experiment import algorithms as named
 _STEP = 12e-9
 _LEAP = 200e-9  # for each arm in it
 _SCORE = 1e-9
-_DRAW = 45e-9
+_DRAW = 15e-9
 _PYTHON_STEP = 8e-6
 _SYNC_PER_SLOT = 15e-9
 _SYNC_PER_NODE = 200e-9
@@ -95,6 +95,6 @@ def _pooled(settings: named.Pooled, problem: Problem, latency: int, leaps: bool)
         case named.OwnPolicy():
             seconds = horizon * _PYTHON_STEP
         case _:
-            seconds = horizon * (_STEP + arms * _SCORE / 2)
+            seconds = horizon * (_STEP + arms * _SCORE / 4)
     notes = [f"about {syncs:,} syncs" if syncs else "no syncs"]
     return Effort(problem.nodes * seconds, syncs, problem.nodes * arms, notes, [])

@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distbandit.algorithms.confidence import Confidence, is_below, lower_bound
+from distbandit.algorithms.confidence import Confidence, is_above, is_below, lower_bound
 from distbandit.algorithms.nodes import learn
 from distbandit.bandit.compiled import Array, Record, Records, helper, inlined
 from distbandit.bandit.pulls import TALLY, Bandit, can_leap, hold, leap, most_samples, now, pull
 
 # A leap of fewer passes costs more than their steps.
-_SHORTEST_LEAP = 8
+_SHORTEST_LEAP = 12
+_STEPPED_PASSES = 32  # Between tries at a leap.
 
 
 class Scratch(NamedTuple):
@@ -20,7 +21,7 @@ class Scratch(NamedTuple):
 
 
 def new_scratch(arms: int) -> Scratch:
-    return Scratch(np.zeros(arms, np.int64), np.zeros(arms, TALLY))
+    return Scratch(np.zeros(arms, np.uint32), np.zeros(arms, TALLY))
 
 
 @helper
@@ -45,7 +46,7 @@ def eliminate(
             if stride >= _SHORTEST_LEAP:
                 _leap(bandit, slots, order[:size], scratch.tallies[:size], stride, since)
                 continue
-        stop = min(until, now(bandit) + _SHORTEST_LEAP * size)
+        stop = min(until, now(bandit) + _STEPPED_PASSES * size)
         remaining, following = _step(bandit, slots, order[:size], stop, confidence)
         if remaining < size:
             size, since, stride = remaining, now(bandit), 0
@@ -70,8 +71,7 @@ def _lower(confidence: Confidence, slot: Record, wins: int) -> float:
 @inlined
 def _is_below(confidence: Confidence, slot: Record, losses: int, bar: float) -> bool:
     """Whether its upper bound is below `bar` after this many more rewards of 0."""
-    count = slot.count + losses
-    return count > 0 and is_below(confidence, (slot.total + slot.slack) / count, count, bar)
+    return is_below(confidence, slot.total + slot.slack, slot.count + losses, bar)
 
 
 @helper
@@ -85,7 +85,7 @@ def _best_lower(confidence: Confidence, slots: Records, order: Array) -> tuple[i
     return leader, bar
 
 
-@inlined
+@helper
 def _step(
     bandit: Bandit, slots: Records, order: Array, until: int, confidence: Confidence
 ) -> tuple[int, int]:
@@ -97,23 +97,22 @@ def _step(
     # out again only when an arm seems to be below it, so a pull does not cost a scan.
     leader, bar = _best_lower(confidence, slots, order)
     slipped, dropped, turn = False, False, 0
-    while now(bandit) < until and not (dropped and turn == 0):
-        place = order[turn]
-        slot = slots[place]
-        accrued, reward = pull(bandit, slot.arm)
-        learn(slot, accrued, reward)
-        lower = _lower(confidence, slot, 0)
-        if lower >= bar:
-            leader, bar, slipped = place, lower, False
-        elif place == leader:
-            slipped = True
-        if _is_below(confidence, slot, 0, bar):
-            if slipped:
-                (leader, bar), slipped = _best_lower(confidence, slots, order), False
+    while now(bandit) < until and not dropped:
+        turn = min(len(order), until - now(bandit))
+        for place in order[:turn]:
+            slot = slots[place]
+            accrued, reward = pull(bandit, slot.arm)
+            learn(slot, accrued, reward)
+            if is_above(confidence, slot.total - slot.slack, slot.count, bar):
+                leader, bar, slipped = place, _lower(confidence, slot, 0), False
+                continue
+            slipped |= place == leader
             if _is_below(confidence, slot, 0, bar):
-                slot.dropped, dropped = now(bandit), True
-        turn = turn + 1 if turn + 1 < len(order) else 0
-    following, size = order[turn], 0
+                if slipped:
+                    (leader, bar), slipped = _best_lower(confidence, slots, order), False
+                if _is_below(confidence, slot, 0, bar):
+                    slot.dropped, dropped = now(bandit), True
+    following, size = order[turn % len(order)], 0
     for place in order:
         if not slots[place].dropped:
             order[size] = place

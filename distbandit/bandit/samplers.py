@@ -94,6 +94,10 @@ def binomial(stream: Record, n: int, p: float) -> int:
     rare = min(p, 1 - p)
     if rare <= 0:
         hits = 0
+    elif n <= 40:  # Quicker than any set-up.
+        hits = 0
+        for _ in range(n):
+            hits += uniform(stream) < rare
     elif n * rare < 10:
         hits = _binomial_by_inversion(stream, n, rare)
     else:

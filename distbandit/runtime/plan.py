@@ -73,7 +73,7 @@ class Simulation:
     @property
     def batch_size(self) -> int:
         """Long enough to outweigh its calls; short enough that losing it costs little."""
-        seconds = max(_BATCH_SECONDS, 10 * self.batch_overhead)
+        seconds = max(_BATCH_SECONDS, 50 * self.batch_overhead)
         return max(1, int(min(seconds / self.effort.seconds, _BATCH_BYTES / self.bytes_per_run)))
 
     def batches(self, runs: range) -> Iterator[Batch]:

@@ -8,6 +8,7 @@ import signal
 import sys
 import threading
 import time
+import traceback
 from contextlib import suppress
 from multiprocessing.connection import Connection
 from typing import Any
@@ -36,9 +37,12 @@ def main() -> None:
     except (InputError, RunError) as error:
         stopping.set()
         parent.send(error)
+    except Exception:
+        traceback.print_exc()  # The parent quotes it, and the kill below would lose it.
     finally:
         stopping.set()
         ray.shutdown(wait_for_processes=True)
+        _end_group()
 
 
 def _connect(address: str) -> None:
@@ -69,4 +73,9 @@ def _listen(parent: Connection, requests: queue.Queue[Any], stopping: threading.
     if not stopping.is_set():
         os.kill(os.getpid(), signal.SIGTERM)  # Ray's handler turns this into SystemExit.
     time.sleep(_GRACE_SECONDS)
+    _end_group()
+
+
+def _end_group() -> None:
+    """This process, and whatever Ray started and left."""
     os.killpg(os.getpid(), signal.SIGKILL)

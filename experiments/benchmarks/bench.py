@@ -54,7 +54,7 @@ def peers():
         seconds, results = warm_run(experiment)
         ours = horizon * runs / seconds
         for library in ("SMPyBandits", "pymab")[: 1 if name == "moss" else 2]:
-            rates[library, name], regrets = peer(library, name, horizon, 4)
+            rates[library, name], regrets = peer(library, name, horizon, 1)
             theirs = rates[library, against]
             detail = f"{ours / 1e6:.1f} M against {theirs / 1e3:.0f} k pulls/s"
             target = least if library == "SMPyBandits" else None
@@ -113,7 +113,7 @@ def ray():
         for actors in actor_counts:
             on_ray = command_seconds(COMMAND, "run", *sweep, f"--actors={actors}")
             detail = f"{inline:.1f} against {on_ray:.1f} s"
-            row(f"inline / Ray, {nodes} nodes on {actors} actors", detail, inline / on_ray, 1.6)
+            row(f"inline / Ray, nodes = {nodes}, actors = {actors}", detail, inline / on_ray, 1.6)
 
 
 def calls():

@@ -1,7 +1,8 @@
 """Time one policy of another simulator. Runs in the peers' own environment.
 
 usage: peers.py LIBRARY POLICY HORIZON RUNS MEAN...
-The last line printed is JSON: CPU seconds, and the pseudo-regret of each run.
+It makes RUNS runs three times. The last line printed is JSON: the least CPU seconds of the three,
+and the pseudo-regret of every run.
 """
 
 import json
@@ -35,7 +36,7 @@ def smpybandits(name, means, horizon):
             reward += means[arm]
         return horizon * max(means) - reward
 
-    return lambda runs: [one_run(seed) for seed in range(runs)]
+    return lambda seeds: [one_run(seed) for seed in seeds]
 
 
 def pymab(name, means, horizon):
@@ -44,13 +45,13 @@ def pymab(name, means, horizon):
 
     kind = {"ucb1": policies.UCBPolicy, "thompson": policies.BernoulliThompsonSamplingPolicy}[name]
 
-    def many_runs(runs):
+    def many_runs(seeds):
         experiment = pymab.Experiment(
             environment=pymab.BanditEnvironment(np.array(means), pymab.BernoulliReward()),
             policies={name: kind(n_arms=len(means))},
-            config=pymab.ExperimentConfig(horizon=horizon, n_replicates=runs, seed=0),
+            config=pymab.ExperimentConfig(horizon=horizon, n_replicates=len(seeds), seed=seeds[0]),
         )
-        return experiment.run().regret.reshape(runs, -1).sum(axis=1).tolist()
+        return experiment.run().regret.reshape(len(seeds), -1).sum(axis=1).tolist()
 
     return many_runs
 
@@ -59,6 +60,9 @@ if __name__ == "__main__":
     library, policy, horizon, runs, *means = sys.argv[1:]
     prepare = {"SMPyBandits": smpybandits, "pymab": pymab}[library]
     simulate = prepare(policy, [float(mean) for mean in means], int(horizon))
-    start = time.process_time()
-    regrets = simulate(int(runs))
-    print(json.dumps({"seconds": time.process_time() - start, "regrets": regrets}))
+    seconds, regrets = [], []
+    for _ in range(3):
+        start = time.process_time()
+        regrets += simulate(range(len(regrets), len(regrets) + int(runs)))
+        seconds.append(time.process_time() - start)
+    print(json.dumps({"seconds": min(seconds), "regrets": regrets}))

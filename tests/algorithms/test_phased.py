@@ -8,7 +8,7 @@ import pytest
 from scipy import optimize, special, stats
 
 from distbandit.algorithms.catalog import new_coordinator
-from distbandit.algorithms.confidence import Confidence, is_below, lower_bound
+from distbandit.algorithms.confidence import Confidence, is_above, is_below, lower_bound
 from distbandit.algorithms.phased.schedule import Schedule
 from distbandit.algorithms.problem import Problem
 from distbandit.bandit.streams import Key
@@ -172,10 +172,12 @@ def test_kl_bounds_solve_their_equation(mean, count):
         optimize.brentq(lambda x: excess(math.exp(x)), -600, math.log(mean), xtol=1e-14)
     )
     assert lower_bound(kl, mean, count) == pytest.approx(lower, rel=1e-8)
+    assert is_above(kl, mean * count, count, lower * (1 - 1e-7))
+    assert not is_above(kl, mean * count, count, lower * (1 + 1e-7))
     if mean < 0.9:
         upper = optimize.brentq(excess, mean, 1 - 1e-12, xtol=1e-15)
-        assert is_below(kl, mean, count, upper * (1 + 1e-7))
-        assert not is_below(kl, mean, count, upper * (1 - 1e-7))
+        assert is_below(kl, mean * count, count, upper * (1 + 1e-7))
+        assert not is_below(kl, mean * count, count, upper * (1 - 1e-7))
 
 
 def test_kl_bounds_save_most_of_the_regret_at_click_rates():

@@ -60,6 +60,7 @@ def test_a_stopped_driver_leaves_no_process_and_its_work_continues(
     driver = start(file, "--out", tmp_path)
     wait_until(lambda: list(tmp_path.glob("parts/*.npz")))
     family = psutil.Process(driver.pid).children(recursive=True)
+    groups = {os.getpgid(process.pid) for process in family}
     sockets = [found for process in family for found in process.net_connections("tcp")]
     status, _, errors = command("run", file, "--out", tmp_path, "--backend", "inline")
     os.killpg(driver.pid, stop)
@@ -67,6 +68,7 @@ def test_a_stopped_driver_leaves_no_process_and_its_work_continues(
 
     assert (status, "Another distbandit is writing" in errors) == (2, True)
     assert len(family) > 5
+    assert len(groups) == 1
     assert any(found.status == psutil.CONN_LISTEN for found in sockets)
     for found in sockets:
         address = ipaddress.ip_address(found.laddr.ip)

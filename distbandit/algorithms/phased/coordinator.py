@@ -86,8 +86,8 @@ def _eliminate(estimates: Records, confidence: Confidence, most_samples: float) 
             bar = max(bar, lower_bound(confidence, least, min(arm.count, most_samples)))
     for arm in estimates:
         if arm.status == ACTIVE and arm.count:
-            most = (arm.total + arm.slack) / arm.count
-            if is_below(confidence, most, min(arm.count, most_samples), bar):
+            most, count = (arm.total + arm.slack) / arm.count, min(arm.count, most_samples)
+            if is_below(confidence, most * count, count, bar):
                 arm.status = DROPPED_GLOBALLY
 
 
