@@ -14,6 +14,7 @@ import polars as pl
 import distbandit
 from distbandit.report import style, terminal
 from distbandit.report.frontier import frontier_figure
+from distbandit.results.results import by_configuration
 from distbandit.results.statistics import errors_for_95
 
 HERE, OUT = Path(__file__).parent, Path(sys.argv[1])
@@ -98,13 +99,15 @@ def moving():
 
 
 def held():
-    print("\n== held: mean ± error / 99th percentile (syncs)")
-    rows = []
+    print("\n== held: mean ± error / 99th percentile (syncs), runs above 5 times the median")
+    rows, cell = [], "{regret_mean:,.0f} ± {regret_se:,.0f} / {regret_p99:,.0f} ({syncs_mean:.0f})"
     for case, overrides in HARD_CASES.items():
-        records = distbandit.run(HERE / "held.toml", "inline", overrides=overrides).records()
-        cell = "{regret_mean:,.0f} ± {regret_se:,.0f} / {regret_p99:,.0f} ({syncs_mean:.0f})"
-        rows.append([case, *(cell.format(**record) for record in records)])
-    terminal.print_rows([["case", *(record["label"] for record in records)], *rows])
+        results = distbandit.run(HERE / "held.toml", "inline", overrides=overrides)
+        regrets = by_configuration(results, "regret")
+        tails = (regrets > 5 * np.median(regrets, axis=1, keepdims=True)).mean(axis=1)
+        pairs = zip(results.records(), tails, strict=True)
+        rows.append([case, *(f"{cell.format(**record)}, {tail:.1%}" for record, tail in pairs)])
+    terminal.print_rows([["case", *results.summary["label"]], *rows])
 
 
 if __name__ == "__main__":
