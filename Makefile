@@ -19,7 +19,7 @@ quickstart: $(INSTALLED)
 	$(BIN)/distbandit run experiments/quickstart.toml --out results/quickstart
 
 test: $(INSTALLED)
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -18,6 +18,8 @@ def experiment_schema() -> dict[str, Any]:
         definitions[model.__name__]["required"] = ["name"]
     definitions["Algorithm"] = {"anyOf": [{"$ref": f"#/$defs/{m.__name__}"} for m in algorithms]}
     schema = definitions.pop("Experiment")
+    # A sweep can supply what would otherwise be required.
+    schema["anyOf"] = [{"required": schema.pop("required")}, {"required": ["sweep"]}]
     one = {"$ref": "#/$defs/Algorithm"}
     schema["properties"]["algorithm"] = {"anyOf": [one, {"type": "array", "items": one}]}
     values = {"anyOf": [{"type": "array", "minItems": 1}, {"type": "object"}]}

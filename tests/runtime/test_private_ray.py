@@ -104,11 +104,11 @@ matplotlib.use("svg")
 
 def state():
     root = logging.getLogger()
-    return repr([
+    return [repr(part) for part in (
         random.getstate(), numpy.random.get_state()[1].tolist(), numpy.geterr(), dict(os.environ),
         root.level, root.handlers, logging.getLogRecordFactory(), dict(matplotlib.rcParams),
         sys.excepthook, signal.getsignal(signal.SIGTERM), signal.getsignal(signal.SIGINT),
-    ])
+    )]
 
 before = state()
 import distbandit, psutil
@@ -116,7 +116,7 @@ experiment = {"horizon": 2000, "arms": {"count": 5}}
 inline = distbandit.run(experiment, "inline", out=sys.argv[1])
 on_ray = distbandit.run(experiment)
 print(json.dumps({
-    "unchanged": state() == before,
+    "changed": [place for place, part in enumerate(state()) if part != before[place]],
     "equal": inline.runs.equals(on_ray.runs),
     "imported": [name for name in ("ray", "matplotlib.pyplot") if name in sys.modules],
     "children": len(psutil.Process().children(recursive=True)),
@@ -129,7 +129,7 @@ def test_the_library_leaves_its_caller_as_it_was(tmp_path):
         [sys.executable, "-c", CALLER, tmp_path], capture_output=True, check=True
     )
     assert json.loads(output.stdout) == {
-        "unchanged": True,
+        "changed": [],
         "equal": True,
         "imported": [],
         "children": 0,
