@@ -95,7 +95,12 @@ def test_only_the_kernels_that_are_needed_are_compiled_and_only_once(tmp_path):
     assert errors().count("Compiling") == 1
     assert "Compiling" not in errors()
     compiled = {path.name.partition("-")[0] for path in tmp_path.rglob("*.nbi")}
-    assert compiled == {"thompson._play_thompson", "world._draw_means", "regret._least_loss"}
+    assert compiled == {
+        "thompson._play_thompson",
+        "world._draw_means",
+        "regret._least_loss",
+        "collect._add_moments",
+    }
 
 
 def test_the_public_api_is_what_was_released():

@@ -8,7 +8,18 @@ import numpy as np
 from distbandit.algorithms.confidence import Confidence, is_above, is_below, lower_bound
 from distbandit.algorithms.nodes import learn
 from distbandit.bandit.compiled import Array, Record, Records, helper, inlined
-from distbandit.bandit.pulls import TALLY, Bandit, can_leap, hold, leap, most_samples, now, pull
+from distbandit.bandit.pulls import (
+    TALLY,
+    Bandit,
+    account_for,
+    can_leap,
+    hold,
+    leap,
+    most_samples,
+    now,
+    pull,
+    pull_settled,
+)
 
 # A leap of fewer passes costs more than their steps.
 _SHORTEST_LEAP = 12
@@ -40,14 +51,20 @@ def eliminate(
             size += 1
     since, stride, following = now(bandit), 0, first
     while size > 1 and now(bandit) < until:
+        room = (until - now(bandit)) // size
         if can_leap(bandit, size, since):
-            room = (until - now(bandit)) // size
             stride = _safe_passes(bandit, slots, order[:size], confidence, stride, room)
             if stride >= _SHORTEST_LEAP:
                 _leap(bandit, slots, order[:size], scratch.tallies[:size], stride, since)
                 continue
-        stop = min(until, now(bandit) + _STEPPED_PASSES * size)
-        remaining, following = _step(bandit, slots, order[:size], stop, confidence)
+        # Whole passes that have settled leave their accounts to the end.
+        settled = room > 0 and can_leap(bandit, size, since)
+        rounds = min(room, _STEPPED_PASSES) * size if room else until - now(bandit)
+        rounds = _step(bandit, slots, order[:size], rounds, settled, confidence)
+        if settled:
+            _name_arms(scratch.tallies, slots, order[:size])
+            account_for(bandit, scratch.tallies[:size], rounds // size, since)
+        following, remaining = int(order[rounds % size]), _close_up(slots, order[:size])
         if remaining < size:
             size, since, stride = remaining, now(bandit), 0
         if now(bandit) == until:
@@ -87,21 +104,21 @@ def _best_lower(confidence: Confidence, slots: Records, order: Array) -> tuple[i
 
 @helper
 def _step(
-    bandit: Bandit, slots: Records, order: Array, until: int, confidence: Confidence
-) -> tuple[int, int]:
-    """Pull by pull, to round `until` or the end of a pass in which an arm is dropped.
-
-    Moves the remaining slots to the front of `order`. Returns how many, and whose turn is next.
-    """
+    bandit: Bandit, slots: Records, order: Array, rounds: int, settled: bool, confidence: Confidence
+) -> int:
+    """Pull by pull, for `rounds` or to the end of a pass with a drop. Returns the rounds played."""
     # `bar` is the best lower bound, or above it once its leader has slipped. It is then worked
     # out again only when an arm seems to be below it, so a pull does not cost a scan.
     leader, bar = _best_lower(confidence, slots, order)
-    slipped, dropped, turn = False, False, 0
-    while now(bandit) < until and not dropped:
-        turn = min(len(order), until - now(bandit))
-        for place in order[:turn]:
+    slipped, dropped, start, played = False, False, now(bandit), 0
+    while played < rounds and not dropped:
+        for place in order[: rounds - played]:
             slot = slots[place]
-            accrued, reward = pull(bandit, slot.arm)
+            if settled:
+                accrued, reward = pull_settled(bandit, slot.arm, len(order), start + played)
+            else:
+                accrued, reward = pull(bandit, slot.arm)
+            played += 1
             learn(slot, accrued, reward)
             if is_above(confidence, slot.total - slot.slack, slot.count, bar):
                 leader, bar, slipped = place, _lower(confidence, slot, 0), False
@@ -111,13 +128,19 @@ def _step(
                 if slipped:
                     (leader, bar), slipped = _best_lower(confidence, slots, order), False
                 if _is_below(confidence, slot, 0, bar):
-                    slot.dropped, dropped = now(bandit), True
-    following, size = order[turn % len(order)], 0
+                    slot.dropped, dropped = start + played, True
+    return played
+
+
+@inlined
+def _close_up(slots: Records, order: Array) -> int:
+    """Move the undropped slots to the front of `order`, and say how many they are."""
+    size = 0
     for place in order:
         if not slots[place].dropped:
             order[size] = place
             size += 1
-    return size, following
+    return size
 
 
 @inlined
@@ -157,8 +180,13 @@ def _is_safe(
 def _leap(
     bandit: Bandit, slots: Records, order: Array, tallies: Records, passes: int, since: int
 ) -> None:
-    for turn, place in enumerate(order):
-        tallies[turn].arm = slots[place].arm
+    _name_arms(tallies, slots, order)
     leap(bandit, tallies, passes, since)
     for turn, place in enumerate(order):
         learn(slots[place], tallies[turn].count, tallies[turn].total)
+
+
+@inlined
+def _name_arms(tallies: Records, slots: Records, order: Array) -> None:
+    for turn, place in enumerate(order):
+        tallies[turn].arm = slots[place].arm

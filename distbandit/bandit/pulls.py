@@ -21,6 +21,7 @@ __all__ = [
     "TALLY",
     "Bandit",
     "World",
+    "account_for",
     "can_leap",
     "enter",
     "enter_from_python",
@@ -34,6 +35,7 @@ __all__ = [
     "now",
     "pull",
     "pull_from_python",
+    "pull_settled",
 ]
 
 
@@ -71,9 +73,7 @@ def pull(bandit: Bandit, arm: int) -> tuple[int, float]:
         reward = draw_reward(bandit.laws, bandit.stream, arm, mean)
         account.reward += reward
     account.gap += bandit.best - mean
-    if len(bandit.log):
-        bandit.log[account.round].arm = arm
-        bandit.log[account.round].reward = reward if accrued else math.nan
+    _log(bandit, account.round, arm, accrued, reward)
     account.round += 1
     if account.round == next_checkpoint(bandit):
         record_checkpoint(bandit, account.gap, account.lost)
@@ -131,16 +131,33 @@ def leap(bandit: Bandit, tallies: Records, passes: int, since: int) -> None:
         tally.count = binomial(bandit.stream, passes, _settled_chance(bandit, tally.arm, arms))
         mean = bandit.means[tally.arm]
         tally.total = draw_total(bandit.laws, bandit.stream, tally.arm, mean, tally.count, log)
-    _account_for(bandit, tallies, passes, since)
+        account.reward += tally.total
+    account_for(bandit, tallies, passes, since)
 
 
 @inlined
-def _account_for(bandit: Bandit, tallies: Records, passes: int, since: int) -> None:
-    """Move the clock, the accounts and the window over whole passes of a settled round-robin."""
+def pull_settled(bandit: Bandit, arm: int, arms: int, played: int) -> tuple[int, float]:
+    """The pull after round `played` of a settled round-robin. `account_for` must follow."""
+    odds, accrued, reward = _settled_chance(bandit, arm, arms), 0, 0.0
+    if odds == 1 or uniform(bandit.stream) < odds:
+        accrued, reward = 1, draw_reward(bandit.laws, bandit.stream, arm, bandit.means[arm])
+        bandit.account.reward += reward
+    _log(bandit, played, arm, accrued, reward)
+    return accrued, reward
+
+
+@inlined
+def _log(bandit: Bandit, played: int, arm: int, accrued: int, reward: float) -> None:
+    if len(bandit.log):
+        bandit.log[played].arm = arm
+        bandit.log[played].reward = reward if accrued else math.nan
+
+
+@inlined
+def account_for(bandit: Bandit, tallies: Records, passes: int, since: int) -> None:
+    """Move the clock, the regret and the window over whole passes of a settled round-robin."""
     account, arms = bandit.account, len(tallies)
     stop = account.round + passes * arms
-    for tally in tallies:
-        account.reward += tally.total
     # Checkpoints are read off the leap and never cut it, so they change no result.
     while next_checkpoint(bandit) <= stop:
         gap, lost = _regret_of(bandit, tallies, next_checkpoint(bandit) - account.round)
@@ -193,19 +210,19 @@ def hold_while_ahead(
     Every such pull accrues, so the loop only draws, and the accounts are done once at its end.
     """
     laws, stream, mean = bandit.laws, bandit.stream, bandit.means[arm]
-    log, count, total = bandit.log[now(bandit) :], 0, 0.0
-    if laws.kind == BERNOULLI and not len(log):  # Touching no array, it runs in registers.
+    count, total = 0, 0.0
+    if laws.kind == BERNOULLI and not len(bandit.log):  # Touching no array, it runs in registers.
         while count < most and lead + total > count * toll:
             total += uniform(stream) < mean
             count += 1
     while count < most and lead + total > count * toll:
         reward = draw_reward(laws, stream, arm, mean)
-        if len(log):
-            log[count].arm, log[count].reward = arm, reward
+        _log(bandit, now(bandit) + count, arm, 1, reward)
         total += reward
         count += 1
-    bandit.tallies[0].arm, bandit.tallies[0].total = arm, total
-    _account_for(bandit, bandit.tallies[:1], count, since)
+    bandit.account.reward += total
+    bandit.tallies[0].arm = arm
+    account_for(bandit, bandit.tallies[:1], count, since)
     return count, total
 
 

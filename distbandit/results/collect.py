@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from distbandit.bandit.compiled import kernel
 from distbandit.bandit.world import checkpoints_of
 from distbandit.experiment.configuration import Configuration
 from distbandit.experiment.network import PRICES, Network
@@ -40,13 +41,13 @@ class Tally:
             self._added += len(curves)
 
     def _add_curves(self, curves: Floats) -> None:
-        curves = np.dstack([curves[..., :-2], curves[..., -2] + curves[..., -1]])
         if not self._added:
-            self._origin = curves[0].copy()
+            self._origin = np.column_stack([curves[0, :, :-2], curves[0, :, -2:].sum(axis=1)])
             self._sums, self._squares = np.zeros((2, *self._origin.shape))
-        for difference in curves - self._origin:
-            self._sums += difference
-            self._squares += difference * difference
+        # Ray hands over read-only arrays, which to a kernel are another type.
+        _add_moments(
+            self._sums, self._squares, self._origin, np.require(curves, requirements=["C", "W"])
+        )
 
     def totals(self) -> Floats:
         """[runs, CURVES and the reward]."""
@@ -63,6 +64,18 @@ class Tally:
             for place, measure in enumerate(_CURVE_MEASURES)
             for name, values in (("mean", means), ("se", errors))
         }
+
+
+@kernel
+def _add_moments(sums: Floats, squares: Floats, origin: Floats, curves: Floats) -> None:
+    """The curves end in bytes up and down, and the moments in their sum."""
+    last = origin.shape[1] - 1
+    for curve in curves:
+        for point, values in enumerate(curve):
+            for measure in range(last + 1):
+                value = values[measure] + (values[last + 1] if measure == last else 0.0)
+                sums[point, measure] += value - origin[point, measure]
+                squares[point, measure] += (value - origin[point, measure]) ** 2
 
 
 def measures_of(totals: Floats, network: Network) -> dict[str, Any]:

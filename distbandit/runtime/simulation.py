@@ -1,6 +1,7 @@
 """The one simulation loop: phases on the nodes, and syncs through the coordinator."""
 
 from collections.abc import Callable
+from functools import reduce
 
 import numpy as np
 
@@ -45,7 +46,7 @@ def simulate(
     unavoidable = shortfall(means_of(configuration, batch.runs), accrual, checkpoints)
     regret = gap + lost - configuration.nodes * unavoidable
     curves = np.dstack([regret, gap, lost, links.traffic()])
-    return Outcome(curves, _sum_nodes(reply.accounts.rewards))
+    return Outcome(curves, _sum_nodes(reply.accounts.rewards).copy())
 
 
 def simulate_inline(batch: Batch) -> Outcome:
@@ -54,4 +55,4 @@ def simulate_inline(batch: Batch) -> Outcome:
 
 def _sum_nodes(values: Array) -> Array:
     # In node order. `sum` picks its order by the array's shape, which depends on the batch.
-    return values.cumsum(axis=1)[:, -1].copy()
+    return np.asarray(reduce(np.add, values.swapaxes(0, 1)))

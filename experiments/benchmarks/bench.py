@@ -60,8 +60,10 @@ def peers():
             target = least if library == "SMPyBandits" else None
             row(f"{name} / {library} {against}", detail, ours / theirs, target)
             check_regrets(library, results.runs["regret"].to_numpy(), regrets)
-    ours = 5000 * 20_000 / warm_run({"horizon": 5000, "runs": 20_000, "arms": SPREAD})[0]
-    theirs, _ = peer("SMPyBandits", "elimination", 5000, 20)
+    small, ours, theirs = {"horizon": 5000, "runs": 20_000, "arms": SPREAD}, 0, 0
+    for _ in range(4):  # By turns, as these are short and the machine's speed drifts.
+        ours = max(ours, 5000 * 20_000 / warm_run(small)[0])
+        theirs = max(theirs, peer("SMPyBandits", "elimination", 5000, 20)[0])
     detail = f"{ours / 1e6:.1f} M against {theirs / 1e3:.0f} k pulls/s"
     row("20,000 small runs / SMPyBandits UCBimproved", detail, ours / theirs, 1000)
 
