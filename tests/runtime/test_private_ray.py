@@ -58,7 +58,8 @@ def test_a_stopped_driver_leaves_no_process_and_its_work_continues(
 ):
     file, expected = unbroken
     driver = start(file, "--out", tmp_path)
-    wait_until(lambda: list(tmp_path.glob("parts/*.npz")))
+    wait_until(lambda: list(tmp_path.glob("parts/*.npz")) or driver.poll() is not None)
+    assert driver.poll() is None, driver.stderr.read()
     family = psutil.Process(driver.pid).children(recursive=True)
     groups = {os.getpgid(process.pid) for process in family}
     sockets = [found for process in family for found in process.net_connections("tcp")]
