@@ -43,13 +43,10 @@ def eliminate(
 
     Returns the slot whose turn is next.
     """
-    order, size = scratch.order, 0
+    order = scratch.order
     for turn in range(len(slots)):
-        place = (first + turn) % len(slots)
-        if not slots[place].dropped:
-            order[size] = place
-            size += 1
-    since, stride, following = now(bandit), 0, first
+        order[turn] = (first + turn) % len(slots)
+    size, since, stride = _close_up(slots, order[: len(slots)]), now(bandit), 0
     while size > 1 and now(bandit) < until:
         room = (until - now(bandit)) // size
         if can_leap(bandit, size, since):

@@ -13,7 +13,8 @@ from distbandit.experiment.keys import assigned, flattened
 from distbandit.experiment.limits import MAX_NODES, MAX_PULLS, MAX_RUNS
 from distbandit.experiment.network import Network
 
-_FIXED = ("runs", "checkpoints", "bounds", "sweep", "algorithm", "algorithm.label")
+_UNSWEPT_SECTIONS = ("runs", "checkpoints", "bounds", "sweep")
+_UNSWEPT_KEYS = ("algorithm", "algorithm.label")
 
 
 class Experiment(Section):
@@ -57,7 +58,7 @@ class Experiment(Section):
             data = data | {"sweep": flattened(data["sweep"])}
             for key, values in data["sweep"].items():
                 section = key.partition(".")[0]
-                if key in _FIXED or section in _FIXED[:4]:
+                if key in _UNSWEPT_KEYS or section in _UNSWEPT_SECTIONS:
                     raise BadKey(f'sweep."{key}"', values, "cannot be swept. Set it once.")
                 if section not in cls.model_fields:
                     raise BadKey(f'sweep."{key}"', values, cls.unknown(section))

@@ -35,10 +35,10 @@ class Tally:
     def add(self, start: int, outcome: Outcome) -> None:
         self._early[start] = outcome
         while self._added in self._early:
-            curves, rewards = self._early.pop(self._added)
-            self._totals.append(np.column_stack([curves[:, -1], rewards]))
-            self._add_curves(curves)
-            self._added += len(curves)
+            due = self._early.pop(self._added)
+            self._totals.append(due.totals())
+            self._add_curves(due.curves)
+            self._added += len(due.curves)
 
     def _add_curves(self, curves: Floats) -> None:
         if not self._added:

@@ -56,7 +56,7 @@ def trace_run(simulation: Simulation, configuration: Configuration, run: int) ->
     outcome, phases, world = replay(
         Batch(configuration, range(run, run + 1), simulation.engine, short)
     )
-    totals = np.column_stack([outcome.curves[:, -1], outcome.rewards])
+    totals = outcome.totals()
     messages = [row for number, phase in enumerate(phases, 1) for row in _messages(number, phase)]
     return Trace(
         label=configuration.label,

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from distbandit.algorithms.problem import Problem
 from distbandit.bandit.compiled import Array
 from distbandit.bandit.streams import Key
@@ -34,6 +36,10 @@ class Batch:
 class Outcome(NamedTuple):
     curves: Array  # [runs, C, CURVES]; the last checkpoint is the horizon
     rewards: Array  # [runs]
+
+    def totals(self) -> Array:
+        """[runs, CURVES and the reward], at the horizon."""
+        return np.column_stack([self.curves[:, -1], self.rewards])
 
 
 def problem_of(configuration: Configuration, expected_d: float) -> Problem:

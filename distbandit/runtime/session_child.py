@@ -57,7 +57,7 @@ def _connect(address: str) -> None:
 
 
 def _leave_out_cluster_services() -> None:
-    """Halve Ray's start-up. It has no switches for these; if it renames them, it is only slower."""
+    """Start Ray sooner. It has no switches for these; if it renames them, it is only slower."""
     node, utilities = sys.modules["ray._private.node"].Node, sys.modules["ray._private.utils"]
     node.start_api_server = node.start_monitor = lambda *arguments, **keys: None
     # Its agent then starts as it does where the dashboard's packages are not installed.

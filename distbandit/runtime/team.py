@@ -3,6 +3,7 @@
 import math
 import pickle
 import time
+from collections import Counter
 from typing import Any, NamedTuple
 
 import ray
@@ -47,7 +48,6 @@ class Team:
         # A group that waits for room is what tells the autoscaler to add hosts.
         self._group = placement_group([{"CPU": shape.cpus_each}] * shape.actors, strategy="SPREAD")
         self._actors: list[Any] = []
-        self._loads = [0] * shape.actors
         self._places: dict[int, list[int]] = {}
         self.calls: dict[Any, int | None] = {self._group.ready(): None}
         self.placed_at: float | None = None
@@ -82,12 +82,11 @@ class Team:
 
     def offer(self, ticket: int, batch: Batch, depth: int) -> bool:
         """Take the batch if enough node actors have fewer than `depth` in hand."""
-        idlest = sorted(range(self.shape.actors), key=self._loads.__getitem__)
+        loads = Counter(place for places in self._places.values() for place in places)
+        idlest = sorted(range(self.shape.actors), key=loads.__getitem__)
         places = sorted(idlest[: batch.configuration.nodes])
-        if not self.workers or any(self._loads[place] >= depth for place in places):
+        if not self.workers or any(loads[place] >= depth for place in places):
             return False
-        for place in places:
-            self._loads[place] += 1
         self._places[ticket] = places
         self.calls[self._actors[0].run.remote(ticket, pickle.dumps(batch), places)] = ticket
         return True
@@ -95,8 +94,6 @@ class Team:
     def finish(self, ticket: int) -> list[Worker]:
         """Free the batch's actors, and say who they were."""
         places = self._places.pop(ticket)
-        for place in places:
-            self._loads[place] -= 1
         return [self.workers[0], *(self.workers[1 + place] for place in places)]
 
     @property
