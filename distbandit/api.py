@@ -54,9 +54,9 @@ def run(
         InputError: The input is bad. The message names the cause and the mend.
         RunError: The cluster or the disk failed.
     """
-    plan = make_plan(read_experiment(experiment, overrides), engine, backend)
-    runner = Backend(backend, address, actors, wait)
     with _listening(progress) as listener:
+        plan = make_plan(read_experiment(experiment, overrides, listener.warn), engine, backend)
+        runner = Backend(backend, address, actors, wait)
         for warning in plan.warnings():
             listener.warn(warning)
         if out is None:
@@ -82,13 +82,13 @@ def trace(
     progress: bool = False,
 ) -> Trace:
     """Replay one run in this process. `config` is a label or a number, and the first by default."""
-    plan = make_plan(read_experiment(experiment, overrides), engine, "inline")
-    if not (isinstance(run, Integral) and 0 <= run < plan.experiment.runs):
-        raise InputError(
-            f"run = {run} does not exist. Choose from 0 to {plan.experiment.runs - 1}."
-        )
-    chosen = _choose(plan.configurations, 0 if config is None else config)
     with _listening(progress) as listener:
+        plan = make_plan(read_experiment(experiment, overrides, listener.warn), engine, "inline")
+        if not (isinstance(run, Integral) and 0 <= run < plan.experiment.runs):
+            raise InputError(
+                f"run = {run} does not exist. Choose from 0 to {plan.experiment.runs - 1}."
+            )
+        chosen = _choose(plan.configurations, 0 if config is None else config)
         if config is None and (count := len(plan.configurations)) > 1:
             listener.note(f"Tracing the first of {count:,} configurations. --config picks another.")
         story = trace_run(plan.simulations[chosen.simulation], chosen, int(run))

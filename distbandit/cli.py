@@ -76,9 +76,9 @@ def check(
     from distbandit.report.terminal import print_plan
     from distbandit.runtime.plan import make_plan
 
-    plan = make_plan(read_experiment(file, _pairs(settings)), engine, backend)
+    plan = make_plan(read_experiment(file, _pairs(settings), _warn), engine, backend)
     for warning in plan.warnings():
-        _tell(f"Warning: {warning}")
+        _warn(warning)
     print_plan(plan)
 
 
@@ -190,7 +190,7 @@ def tradeoff(
         save_figure(frontier_figure(answer, results.metadata["experiment"]["runs"]), stem)
         _tell(f"Wrote {stem}.png")
     except RunError as error:  # A read-only folder still gets its answer.
-        _tell(f"Warning: {error}")
+        _warn(str(error))
 
 
 @app.command()
@@ -218,6 +218,10 @@ def _pairs(settings: list[str] | None) -> dict[str, Any]:
 
 def _tell(text: str) -> None:
     print(printable(text), file=sys.stderr)
+
+
+def _warn(text: str) -> None:
+    _tell(f"Warning: {text}")
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -2,6 +2,7 @@
 
 import difflib
 import json
+import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -64,8 +65,11 @@ def plain(value: Any, depth: int = 0) -> Any:
     return value
 
 
-def _whole(value: Any) -> Any:
-    return int(value) if isinstance(value, float) and value.is_integer() else value
+def as_whole(value: Any) -> Any:
+    """A float that is whole but for rounding, as from np.geomspace, becomes an int."""
+    if isinstance(value, float) and math.isfinite(value):
+        return round(value) if math.isclose(value, round(value), rel_tol=1e-9) else value
+    return value
 
 
 def _none(value: Any) -> Any:
@@ -74,7 +78,7 @@ def _none(value: Any) -> Any:
 
 def whole(least: int, most: int) -> tuple[Any, ...]:
     """Annotations for a whole number in a range, which may be written as 4e4."""
-    return Field(strict=True, ge=least, le=most), BeforeValidator(_whole)
+    return Field(strict=True, ge=least, le=most), BeforeValidator(as_whole)
 
 
 Real = Annotated[float, Field(strict=True, ge=-MAX_MAGNITUDE, le=MAX_MAGNITUDE)]

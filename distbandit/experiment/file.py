@@ -2,12 +2,16 @@
 
 import re
 import tomllib
-from collections.abc import Mapping
+import warnings
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from pydantic import ValidationError
+
 from distbandit.errors import InputError
-from distbandit.experiment.base import explained, plain, show
+from distbandit.experiment.base import as_whole, explained, plain, show
 from distbandit.experiment.experiment import Experiment
 from distbandit.experiment.keys import applies, assigned, assigned_to_algorithm, flattened
 from distbandit.experiment.limits import MAX_NESTING
@@ -16,13 +20,17 @@ from distbandit.experiment.text import read_text
 Source = Experiment | Mapping[str, Any] | str | Path
 
 
-def read_experiment(source: Source, overrides: Mapping[str, Any] | None = None) -> Experiment:
+def read_experiment(
+    source: Source,
+    overrides: Mapping[str, Any] | None = None,
+    warn: Callable[[str], None] = warnings.warn,
+) -> Experiment:
     if isinstance(source, Experiment):
         data, folder = source.given(), source._folder
     elif isinstance(source, Mapping):
         data, folder = dict(source), Path()
     elif isinstance(source, str | Path):
-        data, folder = _read_toml(Path(source)), Path(source).parent
+        data, folder = _read_toml(Path(source), warn), Path(source).parent
     else:
         raise InputError(f"An experiment is a path, a dict or an Experiment, not {show(source)}.")
     data = plain(data)
@@ -30,6 +38,8 @@ def read_experiment(source: Source, overrides: Mapping[str, Any] | None = None) 
         data = _overridden(data, key, value)
     with explained():
         experiment = Experiment.model_validate(data)
+    for key, values in experiment.sweep.items():
+        values[:] = [_as_taken(experiment, key, value) for value in values]
     experiment._folder = folder
     return experiment
 
@@ -45,8 +55,8 @@ def parse_setting(setting: str) -> tuple[str, Any]:
         return key, text
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
-    text = read_text(path)
+def _read_toml(path: Path, warn: Callable[[str], None]) -> dict[str, Any]:
+    text = read_text(path, warn)
     try:
         return tomllib.loads(text)
     except RecursionError:
@@ -58,6 +68,28 @@ def _read_toml(path: Path) -> dict[str, Any]:
         raise InputError(
             f"{path}, line {number}, is not valid TOML: {error}.\n    {lines[number - 1][:100]}"
         ) from None
+
+
+def _as_taken(experiment: Experiment, key: str, value: Any) -> Any:
+    """A swept value for labels and tables: 512 where its key reads 512.0000000000001 as that."""
+    if (rounded := _rounded(value)) == value:
+        return value
+    data: dict[str, Any] = experiment.given() | {"sweep": {}}
+    with suppress(ValidationError, InputError):  # Expanding the sweep makes the complaint.
+        first, second = (
+            Experiment.model_validate(_overridden(data, key, each)) for each in (value, rounded)
+        )
+        if first == second:
+            return rounded
+    return value
+
+
+def _rounded(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _rounded(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_rounded(item) for item in value]
+    return float(as_whole(value)) if isinstance(value, float) else value
 
 
 def _overridden(data: dict[str, Any], key: str, value: Any) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Reading a text file in whichever encoding it was saved."""
 
 import codecs
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 
@@ -18,7 +19,7 @@ _MARKS = (
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
-def read_text(path: Path, warn: Callable[[str], None] = lambda text: None) -> str:
+def read_text(path: Path, warn: Callable[[str], None] = warnings.warn) -> str:
     """The file's text, with every line end as a newline."""
     data = _read_bytes(path)
     if data.startswith(_WORKBOOKS):
