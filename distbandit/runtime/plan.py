@@ -1,6 +1,5 @@
 """What an experiment will take, and how it is cut into batches."""
 
-import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,6 +12,7 @@ from distbandit.experiment.configuration import Configuration
 from distbandit.experiment.experiment import Experiment
 from distbandit.experiment.sweep import expand
 from distbandit.runtime.batch import CURVES, Batch, Engine, problem_of
+from distbandit.runtime.machine import usable_memory
 
 # What a sync costs a batch, however many runs it holds, and what each call to an actor adds.
 _SYNC_SECONDS = 1e-4
@@ -122,30 +122,33 @@ def make_plan(experiment: Experiment, engine: Engine, backend: str) -> Plan:
         raise InputError(f'backend = "{backend}" is not known. Choose ray or inline.')
     configurations = expand(experiment)
     rows = len(configurations) * (experiment.runs + experiment.checkpoints)
-    _require(rows * _BYTES_PER_ROW, "The results", "runs or checkpoints, or shorten the sweep")
+    memory = usable_memory()  # Read once, as a sweep can have 10^5 simulations.
+    mend = "runs or checkpoints, or shorten the sweep"
+    _require(rows * _BYTES_PER_ROW, memory, "The results", mend)
     simulations: dict[str, Simulation] = {}
     for configuration in configurations:
         if configuration.simulation not in simulations:
             simulation = Simulation(configuration, engine, _CALL_SECONDS[backend])
-            _check_memory(simulation)
+            _check_memory(simulation, memory)
             simulations[configuration.simulation] = simulation
     return Plan(experiment, engine, configurations, simulations)
 
 
-def _check_memory(simulation: Simulation) -> None:
+def _check_memory(simulation: Simulation, memory: float) -> None:
     each = simulation.configuration
     what = f'One run of "{each.label}", with {each.arms.count:,} arms on {each.nodes:,} nodes,'
-    _require(simulation.bytes_per_run, what, "nodes, the number of arms or impairment.window")
+    mend = "nodes, the number of arms or impairment.window"
+    _require(simulation.bytes_per_run, memory, what, mend)
     if each.impairment and each.impairment.per_arm:
         laws = len(distinct_laws(each.impairment, each.arms.count)[0])
         what = f"{laws:,} different laws of impairment"
-        _require(32 * laws * (each.impairment.d_max + 1), what, "their number or the largest d")
+        size = 32 * laws * (each.impairment.d_max + 1)
+        _require(size, memory, what, "their number or the largest d")
 
 
-def _require(size: float, what: str, mend: str) -> None:
-    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+def _require(size: float, memory: float, what: str, mend: str) -> None:
     if size > memory:
         raise InputError(
-            f"{what} would need about {size / 1e9:,.0f} GB of memory, and this machine has "
-            f"{memory / 1e9:,.0f} GB. Lower {mend}."
+            f"{what} would need about {size / 1e9:,.1f} GB of memory, and this process may use "
+            f"{memory / 1e9:,.1f} GB. Lower {mend}."
         )
