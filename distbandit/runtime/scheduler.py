@@ -11,6 +11,7 @@ from ray.exceptions import RayError, RayTaskError
 from distbandit.errors import InputError, RunError
 from distbandit.runtime.batch import Batch
 from distbandit.runtime.events import Event, Finished, Retry
+from distbandit.runtime.faults import summary, uncoloured
 from distbandit.runtime.team import DEPTH, Shape, Team, shape_for
 
 TRIES = 4
@@ -125,13 +126,11 @@ class Scheduler:
 
 def _fault_of(error: BaseException) -> str:
     """The cause of a fault that is worth a retry. An exception in the code would only repeat."""
-    trace = str(error)
+    trace = uncoloured(str(error))
     while isinstance(error, RayTaskError):
         error = error.cause
     if isinstance(error, InputError):
         raise InputError(str(error)) from None
     if not isinstance(error, RayError):
         raise RunError(f"A worker failed:\n{trace}") from None
-    lines = [line.strip() for line in str(error).splitlines() if line.strip()]
-    details = [line for line in lines[1:] if line.startswith(("class_name:", "ip:", "The actor"))]
-    return " ".join([lines[0], *details])[:500]
+    return summary(error)

@@ -76,7 +76,8 @@ class Team:
             if theirs != ours:
                 raise RunError(
                     f"The host {worker.host} has distbandit {theirs}, and this one has {ours}. "
-                    "Install the same version on every host, as `ray up` does."
+                    "Install the same version on every host, as `ray up` does. If you called "
+                    "ray.init() yourself, its workers import from the current folder first."
                 )
         self.workers = [worker for worker, _ in greetings]
 
