@@ -62,7 +62,7 @@ def run(
         if out is None:
             return compute(plan, runner, None, [], listener)
         folder = Path(out).expanduser()
-        with claimed(folder, plan) as retries:
+        with claimed(folder, plan, listener.warn) as retries:
             results = compute(plan, runner, folder / PARTS, retries, listener)
             save(folder, results)
             from distbandit.report.page import write_report  # matplotlib is slow to import.

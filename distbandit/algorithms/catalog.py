@@ -15,7 +15,7 @@ from distbandit.algorithms.problem import Problem
 from distbandit.bandit.compiled import Array
 from distbandit.bandit.streams import Key
 from distbandit.experiment import algorithms as named
-from distbandit.experiment.policy_code import PolicyCode
+from distbandit.experiment.code.user_code import UserCode
 from distbandit.network.messages import Messages
 
 
@@ -36,7 +36,7 @@ def new_coordinator(settings: named.Algorithm, problem: Problem, runs: int) -> C
 
 
 def new_nodes(
-    settings: named.Algorithm, code: PolicyCode | None, problem: Problem, runs: int, nodes: int
+    settings: named.Algorithm, code: UserCode | None, problem: Problem, runs: int, nodes: int
 ) -> Nodes:
     match settings:
         case named.Phased():

@@ -5,19 +5,19 @@ counting, which would otherwise cost more than a pull.
 """
 
 import functools
-import hashlib
-import os
-import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
-from filelock import FileLock
 from numba.core.event import Listener, install_listener
 from numba.extending import register_jitable
 from numpy.typing import NDArray
+
+from distbandit.bandit.kernel_cache import sound_folder
+from distbandit.experiment.code.identity import Survey
 
 F = TypeVar("F", bound=Callable[..., Any])
 Array: TypeAlias = NDArray[Any]
@@ -26,8 +26,17 @@ Records: TypeAlias = Any  # A structured array.
 
 on_compile: ContextVar[Callable[[], None]] = ContextVar("on_compile", default=lambda: None)
 
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_PACKAGE = Path(__file__).parents[1]
+
+def _options() -> dict[str, Any]:
+    """`_nrt` is private to numba. Without it kernels count references, and are only slower."""
+    options: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+    with suppress(AttributeError):
+        if hasattr(numba.core.cpu.CPUTargetOptions, "_nrt"):
+            options["_nrt"] = False
+    return options
+
+
+_OPTIONS = _options()
 
 
 def helper(function: F) -> F:
@@ -58,12 +67,6 @@ def kernel(function: F) -> F:
     return cast(F, call)
 
 
-def fingerprint(*folders: str) -> str:
-    """A digest of the package's source in these folders."""
-    files = sorted(file for folder in folders for file in (_PACKAGE / folder).rglob("*.py"))
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:16]
-
-
 class _CompileNotice(Listener):  # type: ignore[misc]
     def on_start(self, event: object) -> None:
         on_compile.get()()
@@ -73,44 +76,42 @@ class _CompileNotice(Listener):  # type: ignore[misc]
 
 
 def _compile(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
-    folder = _cache_folder()
-    with FileLock(folder / f"{function.__name__}.lock"):
-        callers_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-        try:
-            dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
-        finally:
-            numba.config.CACHE_DIR = callers_folder
-        # Before it reads the cache, numba imports its whole compiler: half a second in every
-        # actor. These kernels link to none of it, so that step is passed over.
-        cache = dispatcher._cache
-        cache.load_overload = getattr(cache, "_load_overload", cache.load_overload)
-        with install_listener("numba:compile", _CompileNotice()):
-            dispatcher.compile(tuple(map(numba.typeof, arguments)))
+    signature = tuple(map(numba.typeof, arguments))
+    dispatcher = None
+    with install_listener("numba:compile", _CompileNotice()):
+        # Where the disk fails, or the source is gone, it goes on without the cache.
+        with suppress(OSError, RuntimeError), sound_folder(_name(function, arguments)) as folder:
+            dispatcher = _cached_dispatcher(function, folder)
+            dispatcher.compile(signature)
+        if dispatcher is None or not dispatcher.signatures:
+            dispatcher = numba.njit(**_OPTIONS)(function)
+            dispatcher.compile(signature)
     dispatcher.disable_compile()  # Other argument types are a fault, not a reason to compile.
     return dispatcher
 
 
-@functools.cache
-def _cache_folder() -> Path:
-    # numba notices changes only to a kernel's own file, not to its helpers', so the folder is
-    # named after all of them. It lies outside the package, which may be read-only.
-    name = Path("distbandit", fingerprint("bandit", "network", "algorithms"))
-    chosen = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME")
+def _name(function: Callable[..., Any], arguments: tuple[Any, ...]) -> str:
+    """After the code that was imported, helpers included. numba sees only one file, on disk."""
+    home = function.__module__.partition(".")[0]
+    survey = Survey(lambda module: module.partition(".")[0] == home)
+    return f"{function.__name__}-{survey.digest((function, _OPTIONS, _layout(arguments)))}"
+
+
+def _layout(value: Any) -> Any:
+    if not isinstance(value, tuple):
+        return None
+    return repr(type(value)), getattr(value, "_fields", ()), [*map(_layout, value)]
+
+
+def _cached_dispatcher(function: Callable[..., Any], folder: Path) -> Any:
+    callers_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
-        folder = Path(chosen or Path.home() / ".cache") / name
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except (OSError, RuntimeError):
-        folder = _private_temporary_folder() / name
-        folder.mkdir(parents=True, exist_ok=True)
-    return folder
-
-
-def _private_temporary_folder() -> Path:
-    """For a user without a home. The cache is code, so nobody else may be able to write to it."""
-    folder = Path(tempfile.gettempdir(), f"distbandit-{os.getuid()}")
-    folder.mkdir(mode=0o700, exist_ok=True)
-    status = folder.lstat()
-    if status.st_uid == os.getuid() and not status.st_mode & 0o077:
-        return folder
-    return Path(tempfile.mkdtemp(prefix="distbandit-"))
+        dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
+    finally:
+        numba.config.CACHE_DIR = callers_folder
+    # Before it reads the cache, numba imports its whole compiler: half a second in every actor.
+    # Kernels without reference counts link to none of it, so that step is passed over.
+    if "_nrt" in _OPTIONS:
+        with suppress(AttributeError):
+            dispatcher._cache.load_overload = dispatcher._cache._load_overload
+    return dispatcher

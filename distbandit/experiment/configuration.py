@@ -10,10 +10,10 @@ from distbandit.errors import InputError
 from distbandit.experiment.algorithms import Algorithm, Phased
 from distbandit.experiment.arms import ArmSet
 from distbandit.experiment.base import BadKey
+from distbandit.experiment.code.user_code import UserCode
 from distbandit.experiment.impairment import Impairment
 from distbandit.experiment.limits import MAX_PULLS
 from distbandit.experiment.network import PRICES, Network
-from distbandit.experiment.policy_code import PolicyCode
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +30,7 @@ class Configuration:
     impairment: Impairment | None
     algorithm: Algorithm
     network: Network
-    policy: PolicyCode | None
+    code: UserCode | None
 
     def __post_init__(self) -> None:
         if self.horizon * self.nodes > MAX_PULLS:
@@ -66,8 +66,10 @@ class Configuration:
             "algorithm": self.algorithm.model_dump(exclude={"label"}, exclude_none=True),
             "network": self.network.model_dump(),
         }
-        if self.policy:
-            sections["algorithm"]["name"] = self.policy.digest
+        if self.code:
+            sections["algorithm"]["name"] = self.code.name
+            for part, digest in self.code.parts.items():
+                sections["algorithm"][f"code.{part}".rstrip(".")] = digest
         settings = {key: getattr(self, key) for key in ("horizon", "nodes", "seed", "checkpoints")}
         for section, table in sections.items():
             for key, value in table.items():
@@ -81,7 +83,25 @@ class Configuration:
         """A key that configurations share if they make the same pulls, as under other prices."""
         unused = PRICES.values() if self.algorithm.communicates else Network.model_fields
         skipped = {f"network.{key}" for key in unused}
-        return _digest({key: value for key, value in self.settings.items() if key not in skipped})
+        deciding = {key: value for key, value in self.settings.items() if key not in skipped}
+        if self.code and self.code.doubt:  # It is like nothing else, here or in any folder.
+            deciding["only"] = self.code.reading, self.label
+        return _digest(deciding)
+
+    @property
+    def settings_by_source(self) -> dict[str, Any]:
+        """As version 0.1 stored them, which knew a class by its source text alone."""
+        kept = {k: v for k, v in self.settings.items() if not k.startswith("algorithm.code")}
+        return kept | ({"algorithm.name": self.code.name_by_source} if self.code else {})
+
+    def warnings(self) -> list[str]:
+        found = [*self.arms.table.warnings, *(self.code.warnings if self.code else ())]
+        if self.code and self.code.doubt:
+            found.append(
+                f"{self.code.class_name} cannot be compared with another run of it, as "
+                f"{self.code.doubt}. So its results are never shared or reused."
+            )
+        return found
 
 
 def _digest(value: Any) -> str:

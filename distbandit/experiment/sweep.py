@@ -11,11 +11,11 @@ from distbandit.errors import InputError
 from distbandit.experiment.algorithms import Algorithm, OwnPolicy, read_algorithm
 from distbandit.experiment.arms import resolve_arms
 from distbandit.experiment.base import BadKey, Section, explained
+from distbandit.experiment.code.reading import check_calls, read_code
 from distbandit.experiment.configuration import Configuration
 from distbandit.experiment.experiment import Experiment
 from distbandit.experiment.keys import applies, assigned, assigned_to_algorithm
 from distbandit.experiment.limits import MAX_CONFIGURATIONS
-from distbandit.experiment.policy_code import resolve_policy
 
 Params = dict[str, Any]
 _SECTIONS = ("arms", "impairment", "network", "horizon", "nodes", "seed")
@@ -39,12 +39,14 @@ def expand(experiment: Experiment) -> list[Configuration]:
     short = _short_keys(list(sweep))
     configurations = []
     for series, base, named, keys in variants:
-        policy = None
+        code = read_code(base, experiment._folder) if isinstance(base, OwnPolicy) else None
         for own in _product({key: sweep[key] for key in keys}):
             algorithm = _swept_algorithm(base, own)
-            if isinstance(algorithm, OwnPolicy):
-                policy = resolve_policy(algorithm, experiment._folder)
-                algorithm = algorithm.model_copy(update={"policy": None})  # `policy` travels.
+            if isinstance(algorithm, OwnPolicy) and code:
+                if "algorithm.policy" in own:
+                    code = read_code(algorithm, experiment._folder)
+                check_calls(code, algorithm)
+                algorithm = algorithm.model_copy(update={"policy": None})  # `code` travels.
             for picks in itertools.product(*choices):
                 merged = named | own | {k: v for params, _ in picks for k, v in params.items()}
                 params = {key: jsonable(merged[key]) for key in sweep if key in merged}
@@ -57,7 +59,7 @@ def expand(experiment: Experiment) -> list[Configuration]:
                         runs=experiment.runs,
                         checkpoints=experiment.checkpoints,
                         algorithm=algorithm,
-                        policy=policy,
+                        code=code,
                         **{name: value for name, (_, value) in zip(_SECTIONS, picks, strict=True)},
                     )
                 )
@@ -166,4 +168,11 @@ def _series(algorithms: list[Algorithm]) -> list[str]:
                 f"{key}={spell(given[key])}" for key in given if key not in ("name", "policy")
             ]
         labels.append(algorithm.label or " ".join(parts))
+    # Classes from one factory share their name and their settings.
+    classes: dict[str, list[Any]] = {}
+    for label, algorithm in zip(labels, algorithms, strict=True):
+        classes.setdefault(label, []).append(getattr(algorithm, "policy", None))
+    for place, (label, algorithm) in enumerate(zip(labels, algorithms, strict=True)):
+        if isinstance(algorithm, OwnPolicy) and not algorithm.label and len({*classes[label]}) > 1:
+            labels[place] = f"{label} {classes[label].index(algorithm.policy) + 1}"
     return labels

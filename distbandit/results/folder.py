@@ -1,7 +1,7 @@
 """The results folder: claiming it, filling it and reading it back."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ from filelock import FileLock, Timeout
 
 from distbandit.errors import InputError
 from distbandit.results.files import UNFINISHED, write_atomically, write_csv, write_parquet
-from distbandit.results.metadata import FORMAT, describe, difference
+from distbandit.results.metadata import FORMAT, describe, difference, unverified
 from distbandit.results.parts import list_parts
 from distbandit.results.results import Results
 from distbandit.runtime.plan import Plan
@@ -39,7 +39,7 @@ def load(folder: str | Path) -> Results:
 
 
 @contextmanager
-def claimed(folder: Path, plan: Plan) -> Iterator[list[str]]:
+def claimed(folder: Path, plan: Plan, warn: Callable[[str], None]) -> Iterator[list[str]]:
     """Hold the folder as its only writer. Yields the retries that it has on record."""
     if not (folder / _METADATA).exists():
         _refuse_other_files(folder)
@@ -58,6 +58,8 @@ def claimed(folder: Path, plan: Plan) -> Iterator[list[str]]:
         old = _read_metadata(folder) if (folder / _METADATA).exists() else None
         if old:
             _refuse_to_lose(folder, old, plan)
+            for warning in unverified(old, plan):
+                warn(warning)
         for place in (folder, folder / PARTS):
             for leftover in place.glob(f".*{UNFINISHED}"):
                 leftover.unlink()

@@ -1,5 +1,6 @@
 """The contents of experiment.json."""
 
+import json
 import platform
 from importlib import metadata
 from typing import Any
@@ -61,15 +62,33 @@ def difference(old: dict[str, Any], kept: list[dict[str, Any]], plan: Plan) -> s
         return f"distbandit {old['versions']['distbandit']} wrote it, and draws other numbers"
     if (runs := old["experiment"]["runs"]) > plan.experiment.runs:
         return f"runs is {runs} there and {plan.experiment.runs} here"
-    planned: dict[str, list[dict[str, Any]]] = {}
-    for each in plan.configurations:
-        planned.setdefault(each.simulation, []).append(each.settings)
+    planned = {
+        json.dumps(settings, sort_keys=True)
+        for each in plan.configurations
+        for settings in (each.settings, each.settings_by_source)
+    }
     for stored in kept:
         there = stored["settings"]
-        if there not in planned.get(stored["simulation"], []):
+        if json.dumps(there, sort_keys=True) not in planned:
             nearest = min((_changes(there, each.settings) for each in plan.configurations), key=len)
             return f'for "{stored["label"]}", ' + "; ".join(nearest[:5])
     return None
+
+
+def unverified(old: dict[str, Any], plan: Plan) -> list[str]:
+    """Warnings for stored results whose record is too thin to know that they are of this code."""
+    stored = {json.dumps(each["settings"], sort_keys=True) for each in old["configurations"]}
+    names = {
+        each.code.class_name
+        for each in plan.configurations
+        if each.code
+        and each.code.parts
+        and json.dumps(each.settings_by_source, sort_keys=True) in stored
+    }
+    return [
+        f"The folder does not record what {name} referred to, so it is computed again."
+        for name in sorted(names)
+    ]
 
 
 def _changes(there: dict[str, Any], here: dict[str, Any]) -> list[str]:
@@ -77,4 +96,6 @@ def _changes(there: dict[str, Any], here: dict[str, Any]) -> list[str]:
         return show(settings[key]) if key in settings else "not set"
 
     keys = [key for key in there | here if there.get(key) != here.get(key)]
+    if sum(key.startswith("algorithm.code") for key in keys) > 1:  # The parts say more.
+        keys = [key for key in keys if key != "algorithm.code"]
     return [f"{key} is {spelt(there, key)} there and {spelt(here, key)} here" for key in keys]

@@ -6,26 +6,20 @@ from typing import Any
 import numpy as np
 import ray
 
-from distbandit.bandit.compiled import fingerprint
 from distbandit.network.messages import join, select
 from distbandit.runtime.batch import Batch, Outcome
 from distbandit.runtime.events import Worker, this_worker
 from distbandit.runtime.host import Accounts, Delivery, Host, Reply
 from distbandit.runtime.plan import split
+from distbandit.runtime.release import RELEASE
 from distbandit.runtime.simulation import simulate
-from distbandit.version import __version__
 
 Greeting = tuple[Worker, str]
 
 
-def release() -> str:
-    """Two checkouts can share a version number, so the source is part of it."""
-    return f"{__version__} (source {fingerprint('.')})"
-
-
 def _greeting(role: str) -> Greeting:
     address = ray.util.get_node_ip_address()  # type: ignore[no-untyped-call]
-    return this_worker(role, address), release()
+    return this_worker(role, address), RELEASE
 
 
 def _pack(value: object) -> bytes:

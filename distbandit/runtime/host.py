@@ -49,7 +49,7 @@ class Host:
         key = self._batch.key(self._range.start, problem, phase)
         if phase == 1:
             shape = world.accounts.shape
-            self.nodes = new_nodes(configuration.algorithm, configuration.policy, problem, *shape)
+            self.nodes = new_nodes(configuration.algorithm, configuration.code, problem, *shape)
         rounds = world.accounts["round"][:, 0]
         if (arrivals > rounds).any():
             self.nodes.wait(world, key, arrivals, configuration.network.waiting == "play")

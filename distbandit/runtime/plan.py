@@ -82,7 +82,7 @@ class Simulation:
 
     def warnings(self) -> Iterator[str]:
         each, effort = self.configuration, self.effort
-        yield from each.arms.table.warnings
+        yield from each.warnings()
         yield from effort.warnings
         if effort.syncs > _MANY_SYNCS and self.seconds(each.runs) > _SLOW_SYNC_SECONDS:
             yield (

@@ -11,9 +11,10 @@ from ray.util.placement_group import placement_group, remove_placement_group
 from ray.util.scheduling_strategies import PlacementGroupSchedulingStrategy
 
 from distbandit.errors import RunError
-from distbandit.runtime.actors import CoordinatorActor, Greeting, NodeActor, release
+from distbandit.runtime.actors import CoordinatorActor, Greeting, NodeActor
 from distbandit.runtime.batch import Batch
 from distbandit.runtime.events import Worker
+from distbandit.runtime.release import RELEASE
 
 # A second batch keeps a node actor busy while the coordinator works on the first.
 DEPTH = 2
@@ -71,11 +72,10 @@ class Team:
         self.placed_at = time.monotonic()
 
     def accept(self, greetings: list[Greeting]) -> None:
-        ours = release()
         for worker, theirs in greetings:
-            if theirs != ours:
+            if theirs != RELEASE:
                 raise RunError(
-                    f"The host {worker.host} has distbandit {theirs}, and this one has {ours}. "
+                    f"The host {worker.host} has distbandit {theirs}, and this one has {RELEASE}. "
                     "Install the same version on every host, as `ray up` does. If you called "
                     "ray.init() yourself, its workers import from the current folder first."
                 )

@@ -105,7 +105,7 @@ def test_a_policys_exception_names_its_line_and_is_not_retried(ray):
 
 
 def test_another_version_on_a_worker_is_refused(ray, monkeypatch):
-    monkeypatch.setattr(team, "release", lambda: "9.9")
+    monkeypatch.setattr(team, "RELEASE", "9.9")
     with pytest.raises(distbandit.RunError, match=r"has distbandit 0\..*this one has 9\.9"):
         distbandit.run(SMALL | {"nodes": 1})
 

@@ -14,13 +14,13 @@ from distbandit.bandit.pulls import World, enter_from_python, leave_from_python,
 from distbandit.bandit.streams import POLICY, Key
 from distbandit.errors import InputError
 from distbandit.experiment.algorithms import OwnPolicy
-from distbandit.experiment.policy_code import PolicyCode, load_policy
+from distbandit.experiment.code.user_code import UserCode
 from distbandit.network.messages import Messages
 
 
 class OwnNodes(PooledNodes[OwnPolicy]):
     def __init__(
-        self, settings: OwnPolicy, code: PolicyCode, problem: Problem, runs: int, nodes: int
+        self, settings: OwnPolicy, code: UserCode, problem: Problem, runs: int, nodes: int
     ) -> None:
         super().__init__(settings, problem, runs, nodes)
         self._code = code
@@ -31,7 +31,7 @@ class OwnNodes(PooledNodes[OwnPolicy]):
         for seat, policy in self._policies.items():
             head = messages.heads[seat]
             for arm, _, count, total in messages.entries[head["start"] : head["stop"]].tolist():
-                with self._code.blamed():
+                with self._code.running():
                     self._merge(policy, arm, count, total)
 
     def play_until(self, world: World, key: Key, stops: Array) -> None:
@@ -41,7 +41,7 @@ class OwnNodes(PooledNodes[OwnPolicy]):
             policy = self._policies[run, node]
             counts, totals = [0] * self.problem.arms, [0.0] * self.problem.arms
             played = enter_from_python(world, key, run, node)
-            with self._code.blamed():
+            with self._code.running():
                 for t in range(played + 1, int(stops[run]) + 1):
                     arm = self._checked(policy, policy.choose(t - self.problem.start), t)
                     accrued, reward = pull_from_python(world, run, node, arm)
@@ -57,8 +57,8 @@ class OwnNodes(PooledNodes[OwnPolicy]):
         place = (key.first_run + run, key.first_node + node, self.problem.start, POLICY)
         rng = np.random.default_rng(np.random.SeedSequence(key.seed, spawn_key=place))
         options = copy.deepcopy(self.settings.options)
-        with self._code.blamed():
-            return load_policy(self._code)(
+        with self._code.running():
+            return self._code.loaded(
                 arms=self.problem.arms, horizon=self.problem.horizon, rng=rng, **options
             )
 
