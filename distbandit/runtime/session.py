@@ -19,6 +19,8 @@ from typing import Any, Self
 from distbandit.errors import RunError
 from distbandit.runtime.batch import Batch
 from distbandit.runtime.events import Event
+from distbandit.runtime.faults import uncoloured
+from distbandit.runtime.search_path import search_path
 
 _CONNECT_SECONDS = 30
 _START_SECONDS = 120
@@ -47,7 +49,7 @@ class Session:
     def __init__(self, address: str | None, wait: float) -> None:
         self._address, self._wait = address or "local", wait
         environment = os.environ | {
-            "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)),
+            "PYTHONPATH": os.pathsep.join(search_path()),
             # Under `uv run`, Ray would upload the working directory and start workers through uv.
             "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
         }
@@ -107,5 +109,5 @@ class Session:
 
     def _last_words(self) -> str:
         self._log.seek(0)
-        text = self._log.read()[-2000:].decode(errors="replace").strip()
+        text = uncoloured(self._log.read().decode(errors="replace"))[-2000:].strip()
         return f" Its last output was:\n{text}" if text else ""

@@ -1,7 +1,6 @@
 """The child process of a `Session`: it owns the connection to Ray, and runs the scheduler."""
 
 import importlib
-import logging
 import os
 import queue
 import signal
@@ -16,6 +15,8 @@ from typing import Any
 import ray
 
 from distbandit.errors import InputError, RunError
+from distbandit.runtime.connect import join, start_private
+from distbandit.runtime.faults import uncoloured
 
 _GRACE_SECONDS = 10
 
@@ -46,22 +47,15 @@ def main() -> None:
 
 
 def _connect(address: str) -> None:
-    private: dict[str, Any] = {"include_dashboard": False} if address == "local" else {}
-    if private:
-        _leave_out_cluster_services()
+    private = address == "local"
     try:
-        ray.init(address, logging_level=logging.ERROR, log_to_driver=False, **private)
+        if private:
+            start_private()
+        else:
+            join(address)
     except Exception as error:
         what = "start Ray" if private else f"connect to the Ray at {address}"
-        raise RunError(f"Cannot {what}: {error}") from None
-
-
-def _leave_out_cluster_services() -> None:
-    """Start Ray sooner. It has no switches for these; if it renames them, it is only slower."""
-    node, utilities = sys.modules["ray._private.node"].Node, sys.modules["ray._private.utils"]
-    node.start_api_server = node.start_monitor = lambda *arguments, **keys: None
-    # Its agent then starts as it does where the dashboard's packages are not installed.
-    vars(utilities)["get_dashboard_dependency_error"] = ImportError
+        raise RunError(f"Cannot {what}: {uncoloured(str(error))}") from None
 
 
 def _listen(parent: Connection, requests: queue.Queue[Any], stopping: threading.Event) -> None:
