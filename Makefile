@@ -33,9 +33,9 @@ $(WHEELS)/complete: $(INSTALLED)
 
 cluster-tools: $(WHEELS)/complete
 	@[ "$$(id -u)" = 0 ] || { echo "The test hosts need root." >&2; exit 2; }
-	@for tool in /usr/sbin/sshd rsync ip strace; do command -v $$tool > /dev/null || { \
+	@for tool in /usr/sbin/sshd rsync ip strace tmux; do command -v $$tool > /dev/null || { \
 		apt-get update -qq && DEBIAN_FRONTEND=noninteractive \
-		apt-get install -y -qq openssh-server rsync iproute2 strace; exit; }; done
+		apt-get install -y -qq openssh-server rsync iproute2 strace tmux; exit; }; done
 
 test-cluster: cluster-tools
 	tests/cluster/run $(abspath $(BIN))/python $(WHEELS) $(ARGS)

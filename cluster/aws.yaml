@@ -17,7 +17,9 @@ available_node_types:
     resources: {CPU: 8}
     node_config:
       InstanceType: c7a.2xlarge
-      ImageId: &ubuntu resolve:ssm:/aws/service/canonical/ubuntu/server/24.04/stable/current/amd64/hvm/ebs-gp3/ami-id
+      # The id of Ubuntu 24.04 in your region: see docs/cluster.md. An SSM alias will not do,
+      # as the head launches the workers, and the role that Ray gives it cannot read SSM.
+      ImageId: &ubuntu YOUR_IMAGE_ID
       BlockDeviceMappings: [{DeviceName: /dev/sda1, Ebs: {VolumeSize: 100}}]
   worker:
     min_workers: 0
@@ -41,15 +43,16 @@ file_mounts:
 rsync_exclude: ["**/__pycache__"]
 
 setup_commands:
-  - sudo apt-get update -qq && sudo apt-get -o DPkg::Lock::Timeout=300 install -y -qq python3-venv
+  - sudo apt-get update -qq && sudo apt-get -o DPkg::Lock::Timeout=300 install -y -qq python3-venv tmux
   - bash ~/source/setup.sh
 head_setup_commands: [pip install --quiet boto3]
 worker_setup_commands: []
 
 # Token authentication is on by default, and `ray up` ships the token.
+# Every actor holds sockets, so the usual limit of 1,024 open files is raised.
 head_start_ray_commands:
   - ray stop
-  - ray start --head --port=6379 --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
+  - ulimit -n 65536 2>/dev/null || ulimit -n hard; ray start --head --port=6379 --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
 worker_start_ray_commands:
   - ray stop
-  - ray start --address=$RAY_HEAD_IP:6379 --disable-usage-stats
+  - ulimit -n 65536 2>/dev/null || ulimit -n hard; ray start --address=$RAY_HEAD_IP:6379 --disable-usage-stats

@@ -26,10 +26,11 @@ head_setup_commands: []
 worker_setup_commands: []
 
 # Token authentication is on by default, and `ray up` ships the token.
+# Every actor holds sockets, so the usual limit of 1,024 open files is raised.
 head_start_ray_commands:
   - ray stop
   # Autoscaler v2 counts an on-premise head as a worker, and so never starts the last host.
-  - RAY_enable_autoscaler_v2=0 ray start --head --port=6379 --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
+  - ulimit -n 65536 2>/dev/null || ulimit -n hard; RAY_enable_autoscaler_v2=0 ray start --head --port=6379 --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
 worker_start_ray_commands:
   - ray stop
-  - ray start --address=$RAY_HEAD_IP:6379 --disable-usage-stats
+  - ulimit -n 65536 2>/dev/null || ulimit -n hard; ray start --address=$RAY_HEAD_IP:6379 --disable-usage-stats

@@ -3,8 +3,13 @@
 Give them after `--`, as in `ray submit CONFIG cluster/submit.py -- FILE --out DIR`.
 """
 
-import os
 import sys
+
+# This script lands in the head's home, whose files must not hide real modules.
+sys.path.append(sys.path.pop(0))
+
+import os
+import threading
 import time
 from pathlib import Path
 
@@ -12,8 +17,11 @@ import ray
 import yaml
 
 from distbandit.cli import main
+from distbandit.runtime.connect import join
+from distbandit.runtime.requote import restored
 
 WAIT_SECONDS = float(os.environ.get("DISTBANDIT_HOST_WAIT", 120))
+LAUNCH_SECONDS = 600
 
 
 def missing_hosts(config: dict) -> str | None:
@@ -44,12 +52,28 @@ def wait_for_hosts(config: dict) -> None:
         )
 
 
+def warn_if_alone(config: dict) -> None:
+    """Only the autoscaler's log would tell that the cloud refuses to launch workers."""
+    alone = sum(node["Alive"] for node in ray.nodes()) == 1
+    waiting = any(each["state"] == "PENDING" for each in ray.util.placement_group_table().values())
+    if alone and waiting and config.get("max_workers"):
+        print(
+            f"Warning: work is waiting, but no worker has joined in {LAUNCH_SECONDS // 60} min. "
+            "`ray monitor` shows why.",
+            file=sys.stderr,
+        )
+
+
 if __name__ == "__main__":
     try:
-        ray.init("auto", logging_level="ERROR", log_to_driver=False)
+        join("auto")
     except ConnectionError as error:
         sys.exit(f"Error: Ray is not running on this host. Start it with `ray up`.\n{error}")
     launcher_config = Path.home() / "ray_bootstrap_config.yaml"
     if launcher_config.exists():
-        wait_for_hosts(yaml.safe_load(launcher_config.read_text()))
-    main(["run", *sys.argv[1:]])
+        config = yaml.safe_load(launcher_config.read_text())
+        wait_for_hosts(config)
+        watch = threading.Timer(LAUNCH_SECONDS, warn_if_alone, [config])
+        watch.daemon = True
+        watch.start()
+    main(["run", *restored(sys.argv[1:])])

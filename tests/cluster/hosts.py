@@ -62,10 +62,12 @@ class Host:
                 "HostKey /mnt/host/host_key\nAuthorizedKeysFile /mnt/host/authorized_keys\n"
                 "StrictModes no\nPasswordAuthentication no\nUseDNS no\nPidFile none\n"
             ),
-            # The package source, and a short wait for the host that a test has killed.
+            # The package source, the usual limit on open files, and a short wait for the host that
+            # a test has killed.
             "home/.bashrc": (
                 f"export PATH={sys.base_prefix}/bin:/usr/sbin:/usr/bin:/sbin:/bin\n"
                 "export PIP_CONFIG_FILE=/dev/null PIP_NO_INDEX=1 PIP_FIND_LINKS=/mnt/wheels\n"
+                "ulimit -Sn 1024\n"
                 "export DISTBANDIT_HOST_WAIT=$(cat ~/host-wait 2>/dev/null || echo 600)\n"
             ),
             "home/.profile": "source ~/.bashrc\n",
@@ -78,11 +80,11 @@ class Host:
         return shell("ssh", *options, "-i", self.key, f"root@{self.address}", command)
 
     def commands(self):
-        """The command line of each of its processes."""
-        lines = []
+        """Each of its processes, by its command line."""
+        lines = {}
         for process in self._first.children(recursive=True):
             try:
-                lines.append(" ".join(process.cmdline()))
+                lines[" ".join(process.cmdline())] = process
             except psutil.Error:
                 continue
         return lines

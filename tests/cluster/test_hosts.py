@@ -9,6 +9,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import psutil
 import pytest
 import yaml
 
@@ -100,6 +101,37 @@ def test_submit_spreads_nodes_over_hosts_and_equals_inline(laptop):
     results = laptop.fetch("demo")
     assert len(hosts_of(results, "node")) > 1
     assert_same(results, laptop.inline("experiments/quickstart.toml"))
+
+
+def test_quoted_settings_arrive_whatever_lies_in_the_heads_home(laptop):
+    file = "experiments/quickstart.toml"
+    stray = laptop.hosts[0].home / "timeit.py"
+    stray.write_text("raise SystemExit('not the standard library')\n")
+    try:
+        laptop.follow_manual(
+            f"{SUBMIT} {file} --out results/set"
+            """ --set 'sweep.nodes=[1, 2]' --set 'sweep.algorithm.partition=["sticky", "random"]'"""
+        )
+    finally:
+        stray.unlink()
+    sweep = {"sweep.nodes": [1, 2], "sweep.algorithm.partition": ["sticky", "random"]}
+    assert_same(laptop.fetch("set"), laptop.inline(file, **sweep))
+
+
+def test_a_run_under_tmux_outlives_its_connection(laptop):
+    file, label = "experiments/quickstart.toml", "mine (new)"
+    setting = """--set "'algorithm.label=mine (new)'\""""
+    assert setting in " ".join(MANUAL)
+    laptop.run(f"{SUBMIT.removesuffix('--')} --tmux -- {file} {setting} --out results/tmux")
+    wait_until((laptop.hosts[0].home / "results/tmux/report.html").exists)
+    assert_same(laptop.fetch("tmux"), laptop.inline(file, **{"algorithm.label": label}))
+
+
+def test_ray_may_open_many_files_on_every_host(laptop):
+    for host in laptop.hosts:
+        (raylet,) = (each for line, each in host.commands().items() if "raylet/raylet " in line)
+        soft, hard = raylet.rlimit(psutil.RLIMIT_NOFILE)
+        assert soft == min(65536, hard) > 1024
 
 
 def test_the_cluster_wants_its_token(laptop):
