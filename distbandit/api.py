@@ -1,11 +1,11 @@
 """The functions that tie the layers together."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from functools import cache
 from numbers import Integral
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 from distbandit.bandit.compiled import on_compile
 from distbandit.errors import InputError
@@ -13,12 +13,16 @@ from distbandit.experiment.base import show, suggest
 from distbandit.experiment.configuration import Configuration
 from distbandit.experiment.file import Source, read_experiment
 from distbandit.report.progress import Quiet, Shown
-from distbandit.results.compute import compute
 from distbandit.results.folder import PARTS, claimed, save
+from distbandit.results.ledger import Ledger
+from distbandit.results.metadata import History
+from distbandit.results.parts import Part
 from distbandit.results.results import Results
-from distbandit.results.trace import Trace, trace_run
-from distbandit.runtime.backends import Backend
+from distbandit.results.trace.story import Trace, trace_run
+from distbandit.runtime.agenda import Agenda
+from distbandit.runtime.backends import Backend, BackendName
 from distbandit.runtime.batch import Engine
+from distbandit.runtime.events import Note, Retry
 from distbandit.runtime.plan import make_plan
 
 if TYPE_CHECKING:
@@ -27,7 +31,7 @@ if TYPE_CHECKING:
 
 def run(
     experiment: Source,
-    backend: Literal["ray", "inline"] = "ray",
+    backend: BackendName = "auto",
     *,
     out: str | Path | None = None,
     address: str | None = None,
@@ -41,10 +45,12 @@ def run(
 
     Args:
         backend: "ray" uses the Ray at `address` or RAY_ADDRESS, or the one that is already
-            initialised, or else a private one. "inline" stays in this process.
+            initialised, or else a private one. "inline" stays in this process. "auto" is
+            Ray if one of those or `actors` is there, or if the work repays its start.
         out: A folder for the tables, figures and report. A folder that holds part of this
             experiment is continued.
-        actors: Node actors for each coordinator. It changes no result.
+        actors: Split the nodes of every phased or pooled run over this many actors. It changes no
+            result.
         engine: "auto" leaps where that is exact, and "step" makes every pull.
         overrides: Values for dotted keys, such as {"network.latency": 10}.
         wait: Seconds to wait for room on the cluster.
@@ -55,15 +61,17 @@ def run(
         RunError: The cluster or the disk failed.
     """
     with _listening(progress) as listener:
-        plan = make_plan(read_experiment(experiment, overrides, listener.warn), engine, backend)
         runner = Backend(backend, address, actors, wait)
+        read = read_experiment(experiment, overrides, listener.warn)
+        plan = make_plan(read, engine, runner.forces_split)
         for warning in plan.warnings():
             listener.warn(warning)
         if out is None:
-            return compute(plan, runner, None, [], listener)
+            return _complete(Ledger(plan, None, History(), listener.warn), runner, listener)
         folder = Path(out).expanduser()
-        with claimed(folder, plan, listener.warn) as retries:
-            results = compute(plan, runner, folder / PARTS, retries, listener)
+        with claimed(folder, plan, listener.warn) as history:
+            ledger = Ledger(plan, folder / PARTS, history, listener.warn)
+            results = _complete(ledger, runner, listener)
             save(folder, results)
             from distbandit.report.page import write_report  # matplotlib is slow to import.
 
@@ -83,7 +91,7 @@ def trace(
 ) -> Trace:
     """Replay one run in this process. `config` is a label or a number, and the first by default."""
     with _listening(progress) as listener:
-        plan = make_plan(read_experiment(experiment, overrides, listener.warn), engine, "inline")
+        plan = make_plan(read_experiment(experiment, overrides, listener.warn), engine)
         if not (isinstance(run, Integral) and 0 <= run < plan.experiment.runs):
             raise InputError(
                 f"run = {run} does not exist. Choose from 0 to {plan.experiment.runs - 1}."
@@ -93,7 +101,7 @@ def trace(
             listener.note(f"Tracing the first of {count:,} configurations. --config picks another.")
         story = trace_run(plan.simulations[chosen.simulation], chosen, int(run))
     if out is not None:
-        from distbandit.report.timeline import save_trace
+        from distbandit.report.trace_folder import save_trace
 
         save_trace(story, Path(out).expanduser())
     return story
@@ -104,6 +112,26 @@ def plot(results: Results) -> "Figure":
     from distbandit.report.curves import regret_figure
 
     return regret_figure(results)
+
+
+def _complete(ledger: Ledger, backend: Backend, listener: Quiet) -> Results:
+    """Compute the runs that the ledger lacks."""
+    agenda = Agenda(ledger.missing())
+    if reused := ledger.runs_reused:
+        left = agenda.runs_waiting
+        listener.note(f"{reused:,} runs are already in the folder; {left:,} are left to compute.")
+    listener.begin()
+    with closing(backend.run(agenda)) as events:
+        for event in events:
+            if isinstance(event, Note):
+                listener.note(event.text)
+            elif isinstance(event, Retry):
+                ledger.history.retries.append(event.text)
+                listener.warn(event.text)
+            else:
+                ledger.add(Part(event.simulation, event.runs), event.outcome, event.workers)
+                listener.advance(event.work, event.work_left)
+    return ledger.results()
 
 
 def _choose(configurations: list[Configuration], config: int | str) -> Configuration:

@@ -31,7 +31,13 @@ Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in network.latency=10."),
 ]
-Backend = Annotated[Literal["ray", "inline"], typer.Option(help="Ray actors, or this process.")]
+Backend = Annotated[
+    Literal["auto", "ray", "inline"],
+    typer.Option(help="Ray actors, this process, or whichever is quicker."),
+]
+Actors = Annotated[
+    int | None, typer.Option(help="Split each run's nodes over this many actors, on Ray.")
+]
 Engine = Annotated[Literal["auto", "step"], typer.Option(help="Leap where exact, or only step.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON in place of tables.")]
 Price = Annotated[float | None, typer.Option(help="By default, the experiment's price.")]
@@ -53,33 +59,38 @@ def _options(
 
 
 @app.command()
-def init(file: File = _DEFAULT_FILE) -> None:
+def init(
+    file: File = _DEFAULT_FILE,
+    protocol: Annotated[
+        bool, typer.Option("--protocol", help="With a protocol of your own, in my_protocol.py.")
+    ] = False,
+) -> None:
     """Write a commented starter experiment."""
-    starter = Path(__file__).with_name("experiment").joinpath("starter.toml").read_bytes()
-    try:
-        with file.open("xb") as target:
-            target.write(starter)
-    except OSError as error:
-        raise InputError(f"Cannot create {file}: {error.strerror}. Give another name.") from None
-    _tell(f"Wrote {file}. Run it with: distbandit run {file} --out results/first")
+    from distbandit.starters import write_starter
+
+    written = " and ".join(map(str, write_starter(file, protocol)))
+    _tell(f"Wrote {written}. Run it with: distbandit run {file} --out results/first")
 
 
 @app.command()
 def check(
     file: File = _DEFAULT_FILE,
     settings: Settings = None,
-    backend: Backend = "ray",
+    backend: Backend = "auto",
+    actors: Actors = None,
     engine: Engine = "auto",
 ) -> None:
     """Validate an experiment and print its plan, without running it."""
     from distbandit.experiment.file import read_experiment
     from distbandit.report.terminal import print_plan
+    from distbandit.runtime import backends
     from distbandit.runtime.plan import make_plan
 
-    plan = make_plan(read_experiment(file, _pairs(settings), _warn), engine, backend)
+    runner = backends.Backend(backend, actors=actors)
+    plan = make_plan(read_experiment(file, _pairs(settings), _warn), engine, runner.forces_split)
     for warning in plan.warnings():
         _warn(warning)
-    print_plan(plan)
+    print_plan(plan, runner)
 
 
 @app.command()
@@ -88,11 +99,11 @@ def run(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Keep tables, figures and a report here.")
     ] = None,
-    backend: Backend = "ray",
+    backend: Backend = "auto",
     address: Annotated[
         str | None, typer.Option(help="A running Ray. By default RAY_ADDRESS, or a private one.")
     ] = None,
-    actors: Annotated[int | None, typer.Option(help="Node actors for each coordinator.")] = None,
+    actors: Actors = None,
     engine: Engine = "auto",
     settings: Settings = None,
     wait: Annotated[float, typer.Option(help="Seconds to wait for room on the cluster.")] = 60,
@@ -136,7 +147,7 @@ def trace(
     engine: Engine = "auto",
     settings: Settings = None,
 ) -> None:
-    """Replay one run: its phases, messages and pulls, and a timeline."""
+    """Replay one run: its messages and pulls, a timeline, and the bytes on each link."""
     from distbandit import api
     from distbandit.report.terminal import print_trace
     from distbandit.report.text import file_name
@@ -146,7 +157,7 @@ def trace(
         file, run, config=config, out=out, engine=engine, overrides=_pairs(settings), progress=True
     )
     print_trace(story)
-    _tell(f"Wrote the tables and timeline.png to {out}")
+    _tell(f"Wrote the tables and figures to {out}")
 
 
 @app.command()

@@ -6,41 +6,45 @@ from distbandit.algorithms.bounds import (
     ucb_revisited_bound,
     ucb_revisited_plus_bound,
 )
+from distbandit.algorithms.phased.settings import PhasedSE, UCBRevisited, UCBRevisitedPlus
+from distbandit.algorithms.pooled.held_thompson import HeldThompson
+from distbandit.algorithms.pooled.index import MOSS, UCB1
+from distbandit.algorithms.pooled.kl_ucb import KLUCB
+from distbandit.algorithms.pooled.se import SE
+from distbandit.algorithms.pooled.thompson import Thompson
 from distbandit.api import plot, run, trace
 from distbandit.errors import InputError, RunError
-from distbandit.experiment.algorithms import (
-    MOSS,
-    SE,
-    UCB1,
-    HeldThompson,
-    OwnPolicy,
-    PhasedSE,
-    Sync,
-    Thompson,
-    UCBRevisited,
-    UCBRevisitedPlus,
-)
+from distbandit.experiment.algorithms import OwnPolicy, Sync
 from distbandit.experiment.arms import Arms
 from distbandit.experiment.experiment import Experiment
 from distbandit.experiment.impairment import Impairment
 from distbandit.experiment.network import Network
+from distbandit.protocols.learner import Learner, LearnerSettings, Pulled
+from distbandit.protocols.node import Node
+from distbandit.protocols.participant import Hub
 from distbandit.results.folder import load
 from distbandit.results.frontier import Tradeoff, tradeoff
 from distbandit.results.results import Results
-from distbandit.results.trace import Trace
+from distbandit.results.trace.story import Trace
 
 __all__ = [
+    "KLUCB",
     "MOSS",
     "SE",
     "UCB1",
     "Arms",
     "Experiment",
     "HeldThompson",
+    "Hub",
     "Impairment",
     "InputError",
+    "Learner",
+    "LearnerSettings",
     "Network",
+    "Node",
     "OwnPolicy",
     "PhasedSE",
+    "Pulled",
     "Results",
     "RunError",
     "Sync",

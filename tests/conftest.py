@@ -4,7 +4,7 @@ from hypothesis import HealthCheck, settings
 from distbandit.cli import main
 
 pytest.register_assert_rewrite("tests.support")
-from tests.support import PROTOCOLS  # noqa: E402
+from tests.support import LOCKSTEP  # noqa: E402
 
 settings.register_profile(
     "seeded",
@@ -16,9 +16,9 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
-@pytest.fixture(params=PROTOCOLS)
-def protocol(request):
-    return PROTOCOLS[request.param]
+@pytest.fixture(params=LOCKSTEP)
+def lockstep(request):
+    return LOCKSTEP[request.param]
 
 
 @pytest.fixture

@@ -56,7 +56,7 @@ def wait_until(condition, seconds=120):
 
 
 EXAMPLE_POLICY = f"{ROOT}/experiments/own_policy/sticky_greedy.py:StickyGreedy"
-PROTOCOLS = {
+LOCKSTEP = {
     "sticky": {"name": "phased_se"},
     "blocks with kl": {"partition": "blocks", "confidence": "kl"},
     "random in 3 bits": {"partition": "random", "bits": 3},
@@ -68,6 +68,7 @@ PROTOCOLS = {
     "ucb1": {"name": "ucb1", "sync": {"every": 200}},
     "moss": {"name": "moss", "sync": {"budget": 1}, "anytime": True},
     "thompson": {"name": "thompson", "sync": {"first": 10, "ratio": 3}},
+    "kl_ucb": {"name": "kl_ucb", "sync": {"budget": 2}},
     "held_thompson": {"name": "held_thompson"},
     "own": {"name": EXAMPLE_POLICY, "sync": {"every": 400}},
 }

@@ -8,7 +8,7 @@ import tomllib
 import pytest
 
 import distbandit
-from distbandit.experiment.algorithms import BUILT_IN
+from distbandit.experiment.algorithms import BUILT_IN, built_in
 from distbandit.experiment.arms import Columns
 from distbandit.runtime.backends import Backend
 from tests.support import ROOT, run, trace
@@ -65,7 +65,7 @@ def test_links_lead_somewhere(page):
 
 def test_every_key_is_documented():
     sections = "Experiment", "Arms", "Impairment", "Network", "Sync", "OwnPolicy"
-    models = [*(getattr(distbandit, name) for name in sections), Columns, *BUILT_IN.values()]
+    models = [*(getattr(distbandit, name) for name in sections), Columns, *map(built_in, BUILT_IN)]
     assert {key for model in models for key in model.model_fields} <= named("experiment.md")
 
 

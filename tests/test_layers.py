@@ -8,7 +8,16 @@ from distbandit.bandit.bandit import Bandit
 from distbandit.bandit.world import World
 from tests.support import ROOT
 
-LAYERS = ["experiment", "bandit", "network", "algorithms", "runtime", "results", "report"]
+LAYERS = [
+    "experiment",
+    "bandit",
+    "network",
+    "algorithms",
+    "protocols",
+    "runtime",
+    "results",
+    "report",
+]
 FOR_ALGORITHMS = {
     f"distbandit.bandit.{name}" for name in ("compiled", "pulls", "samplers", "streams")
 }

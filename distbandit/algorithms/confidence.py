@@ -20,6 +20,21 @@ def confidence_for(kind: str, problem: Problem, pulls: int) -> Confidence:
 
 
 @inlined
+def exploration_level(t: int, inflated: bool) -> float:
+    """ln t, or ln(1 + t ln² t)."""
+    level = math.log(t)
+    return math.log1p(t * level * level) if inflated else level
+
+
+@inlined
+def upper_bound(confidence: Confidence, mean: float, count: float) -> float:
+    """mean + sqrt(ℓ / n), or the largest q with n KL(mean, q) <= 2ℓ."""
+    if confidence.kl:
+        return 1 - _kl_lower_bound(min(1 - mean, 1.0), 2 * confidence.level / count)
+    return mean + confidence.scale * math.sqrt(confidence.level / count)
+
+
+@inlined
 def lower_bound(confidence: Confidence, mean: float, count: float) -> float:
     """mean - sqrt(ℓ / n), or the least q with n KL(mean, q) <= 2ℓ."""
     if confidence.kl:

@@ -1,23 +1,15 @@
-"""Rough costs of simulating an algorithm, for sizing batches and for warnings.
+"""The rough cost of simulating an algorithm, for sizing batches and for warnings."""
 
-The constants are seconds on one core of a recent server. No result depends on them.
-"""
-
-import math
 from typing import NamedTuple
 
+from distbandit.algorithms.costs import LEAP, PYTHON_STEP, SCORE, STEP, SYNC_PER_NODE, SYNC_PER_SLOT
+from distbandit.algorithms.elimination import elimination_seconds
 from distbandit.algorithms.phased.schedule import Schedule
+from distbandit.algorithms.phased.settings import Phased
+from distbandit.algorithms.pooled.nodes import Compiled
 from distbandit.algorithms.pooled.schedule import most_syncs
 from distbandit.algorithms.problem import Problem
-from distbandit.experiment import algorithms as named
-
-_STEP = 12e-9
-_LEAP = 200e-9  # for each arm in it
-_SCORE = 1e-9
-_DRAW = 15e-9
-_PYTHON_STEP = 8e-6
-_SYNC_PER_SLOT = 15e-9
-_SYNC_PER_NODE = 200e-9
+from distbandit.experiment.algorithms import Lockstep, Pooled
 
 
 class Effort(NamedTuple):
@@ -30,26 +22,17 @@ class Effort(NamedTuple):
     warnings: list[str]
 
 
-def effort_of(settings: named.Algorithm, problem: Problem, latency: int, leaps: bool) -> Effort:
-    if isinstance(settings, named.Phased):
+def effort_of(settings: Lockstep, problem: Problem, latency: int, leaps: bool) -> Effort:
+    if isinstance(settings, Phased):
         effort = _phased(Schedule(settings, problem), leaps)
     else:
-        assert isinstance(settings, named.Pooled)
+        assert isinstance(settings, Pooled)
         effort = _pooled(settings, problem, latency, leaps)
-    if settings.restarts and not (isinstance(settings, named.Pooled) and effort.syncs > 100):
+    if settings.restarts and not (isinstance(settings, Pooled) and effort.syncs > 100):
         effort = effort._replace(syncs=effort.syncs * problem.horizon.bit_length() // 2)
-    per_node = _SYNC_PER_NODE + _SCORE * 4 * min(problem.window, problem.horizon)
-    per_sync = effort.slots * _SYNC_PER_SLOT + problem.nodes * per_node
+    per_node = SYNC_PER_NODE + SCORE * 4 * min(problem.window, problem.horizon)
+    per_sync = effort.slots * SYNC_PER_SLOT + problem.nodes * per_node
     return effort._replace(seconds=effort.seconds + (effort.syncs + 1) * per_sync)
-
-
-def _elimination_seconds(problem: Problem, arms: int, buckets: int, leaps: bool) -> float:
-    """For one node. A leap is about sqrt(n ℓ) passes long, and close arms part after 10^8."""
-    stepping = problem.horizon * _STEP
-    if not leaps or problem.kind == "gaussian":
-        return stepping
-    leaping = arms * math.sqrt(min(problem.horizon / arms, 1e8)) * _LEAP / 2
-    return min(stepping, leaping + buckets * problem.window * _STEP)
 
 
 def _phased(schedule: Schedule, leaps: bool) -> Effort:
@@ -61,9 +44,9 @@ def _phased(schedule: Schedule, leaps: bool) -> Effort:
     syncs = min(phases - 1, schedule.settings.max_syncs or phases)
     share = schedule.largest_share
     if leaps and min(size, share) == 1:
-        seconds = phases * share * (_LEAP + problem.d_max * _STEP)
+        seconds = phases * share * (LEAP + problem.d_max * STEP)
     else:
-        seconds = _elimination_seconds(problem, share, phases * -(-share // size), leaps)
+        seconds = elimination_seconds(problem, share, phases * -(-share // size), leaps)
     warnings = []
     if min(size, share) > schedule.capacity:
         warnings.append(
@@ -80,21 +63,12 @@ def _phased(schedule: Schedule, leaps: bool) -> Effort:
     return Effort(problem.nodes * seconds, syncs, slots, notes, warnings)
 
 
-def _pooled(settings: named.Pooled, problem: Problem, latency: int, leaps: bool) -> Effort:
+def _pooled(settings: Pooled, problem: Problem, latency: int, leaps: bool) -> Effort:
     arms, horizon = problem.arms, problem.horizon
     syncs = most_syncs(settings.sync, horizon, latency)
-    match settings:
-        case named.SE():
-            seconds = _elimination_seconds(problem, arms, arms + syncs, leaps)
-        case named.HeldThompson():
-            per_arm = problem.nodes / settings.hold * math.log(horizon + 1)
-            holds = min(horizon / settings.min_hold, 2 * arms + 3 * per_arm)
-            seconds = holds * (arms * _DRAW + _LEAP) + (0 if leaps else horizon * _STEP)
-        case named.Thompson():
-            seconds = horizon * (_STEP + arms * _DRAW)
-        case named.OwnPolicy():
-            seconds = horizon * _PYTHON_STEP
-        case _:
-            seconds = horizon * (_STEP + arms * _SCORE / 4)
+    if isinstance(settings, Compiled):
+        seconds = settings.seconds(problem, syncs, leaps)
+    else:
+        seconds = horizon * PYTHON_STEP
     notes = [f"about {syncs:,} syncs" if syncs else "no syncs"]
     return Effort(problem.nodes * seconds, syncs, problem.nodes * arms, notes, [])

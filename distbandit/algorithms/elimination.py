@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from distbandit.algorithms.confidence import Confidence, is_above, is_below, lower_bound
+from distbandit.algorithms.costs import LEAP, STEP
 from distbandit.algorithms.nodes import learn
-from distbandit.bandit.compiled import Array, Record, Records, helper, inlined
+from distbandit.algorithms.problem import Problem
+from distbandit.bandit.compiled import Array, Record, Records, heed_signals, helper, inlined
 from distbandit.bandit.pulls import (
     TALLY,
     Bandit,
@@ -35,6 +37,15 @@ def new_scratch(arms: int) -> Scratch:
     return Scratch(np.zeros(arms, np.uint32), np.zeros(arms, TALLY))
 
 
+def elimination_seconds(problem: Problem, arms: int, buckets: int, leaps: bool) -> float:
+    """For one node. A leap is about sqrt(n ℓ) passes long, and close arms part after 10^8."""
+    stepping = problem.horizon * STEP
+    if not leaps or problem.kind == "gaussian":
+        return stepping
+    leaping = arms * math.sqrt(min(problem.horizon / arms, 1e8)) * LEAP / 2
+    return min(stepping, leaping + buckets * problem.window * STEP)
+
+
 @helper
 def eliminate(
     bandit: Bandit, slots: Records, first: int, until: int, confidence: Confidence, scratch: Scratch
@@ -48,6 +59,7 @@ def eliminate(
         order[turn] = (first + turn) % len(slots)
     size, since, stride = _close_up(slots, order[: len(slots)]), now(bandit), 0
     while size > 1 and now(bandit) < until:
+        heed_signals()
         room = (until - now(bandit)) // size
         if can_leap(bandit, size, since):
             stride = _safe_passes(bandit, slots, order[:size], confidence, stride, room)

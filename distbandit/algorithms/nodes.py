@@ -25,6 +25,7 @@ SLOT = np.dtype(
         ("slack", "f8"),  # how far rounding in messages may have moved the total
         ("new_count", "i8"),  # the part that is not yet reported
         ("new_total", "f8"),
+        ("plays", "i8"),  # its own pulls, where a protocol may ask for them
         ("dropped", "i8"),  # the round in which the node dropped it, or 0
     ]
 )

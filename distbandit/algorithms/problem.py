@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from distbandit.experiment.algorithms import Algorithm
+from distbandit.experiment.algorithms import Lockstep
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Problem:
     stop: int  # to this one
 
 
-def epochs(settings: Algorithm, problem: Problem) -> Iterator[Problem]:
+def epochs(settings: Lockstep, problem: Problem) -> Iterator[Problem]:
     """The whole problem, or for the doubling trick fresh ones with horizons 2, 4, 8, ..."""
     if not settings.restarts:
         yield problem

@@ -17,6 +17,7 @@ class Bandit(NamedTuple):
     warmth: Array
     stream: Record
     tallies: Records
+    resident: bool
 
 
 @spliced
@@ -33,6 +34,7 @@ def bandit_at(world: World, run: int, node: int) -> Bandit:
         world.warmth,
         world.streams[0],
         world.tallies,
+        world.resident,
     )
 
 

@@ -5,6 +5,7 @@ counting, which would otherwise cost more than a pull.
 """
 
 import functools
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from contextvars import ContextVar
@@ -12,8 +13,10 @@ from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
+from llvmlite import ir
+from numba.core import cgutils
 from numba.core.event import Listener, install_listener
-from numba.extending import register_jitable
+from numba.extending import intrinsic, register_jitable
 from numpy.typing import NDArray
 
 from distbandit.bandit.kernel_cache import sound_folder
@@ -37,6 +40,8 @@ def _options() -> dict[str, Any]:
 
 
 _OPTIONS = _options()
+_COMPILING: list[float] = []
+_DIRECT: dict[object, tuple[Any, Any]] = {}
 
 
 def helper(function: F) -> F:
@@ -67,6 +72,36 @@ def kernel(function: F) -> F:
     return cast(F, call)
 
 
+def direct(function: F, *arguments: Any) -> F:
+    """The kernel without numba's look at its arguments' types, which costs more than a pull.
+
+    The caller must only ever pass the types of these arguments.
+    """
+    if function not in _DIRECT:
+        dispatcher = _compile(vars(function)["__wrapped__"], arguments)
+        _DIRECT[function] = dispatcher, dispatcher.get_overload(dispatcher.signatures[0])
+    return cast(F, _DIRECT[function][1])
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def heed_signals(typing_context: Any) -> Any:
+    """In a kernel: let Python's signal handlers run, and leave with their exception, if any."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = ir.FunctionType(ir.IntType(32), [])
+        check = cgutils.get_or_insert_function(builder.module, kind, "PyErr_CheckSignals")
+        with cgutils.if_unlikely(builder, cgutils.is_true(builder, builder.call(check, []))):
+            context.call_conv.return_exc(builder)
+        return context.get_dummy_value()
+
+    return numba.void(), generate
+
+
+def seconds_compiling() -> float:
+    """That this process has spent on compiling and loading kernels."""
+    return sum(_COMPILING)
+
+
 class _CompileNotice(Listener):  # type: ignore[misc]
     def on_start(self, event: object) -> None:
         on_compile.get()()
@@ -76,7 +111,7 @@ class _CompileNotice(Listener):  # type: ignore[misc]
 
 
 def _compile(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
-    signature = tuple(map(numba.typeof, arguments))
+    start, signature = time.perf_counter(), tuple(map(numba.typeof, arguments))
     dispatcher = None
     with install_listener("numba:compile", _CompileNotice()):
         # Where the disk fails, or the source is gone, it goes on without the cache.
@@ -87,6 +122,7 @@ def _compile(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
             dispatcher = numba.njit(**_OPTIONS)(function)
             dispatcher.compile(signature)
     dispatcher.disable_compile()  # Other argument types are a fault, not a reason to compile.
+    _COMPILING.append(time.perf_counter() - start)
     return dispatcher
 
 

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from distbandit.bandit.bandit import (
     Bandit,
     bandit_at,
@@ -11,10 +13,18 @@ from distbandit.bandit.bandit import (
     record_checkpoint,
     remember,
 )
-from distbandit.bandit.compiled import Records, helper, inlined, kernel, spliced
+from distbandit.bandit.compiled import (
+    Records,
+    direct,
+    heed_signals,
+    helper,
+    inlined,
+    kernel,
+    spliced,
+)
 from distbandit.bandit.rewards import draw_reward, draw_total
 from distbandit.bandit.samplers import binomial
-from distbandit.bandit.streams import REWARDS, Key, open_stream, uniform
+from distbandit.bandit.streams import REWARDS, Key, new_streams, open_stream, uniform
 from distbandit.bandit.world import BERNOULLI, GAUSSIAN, NO_ARM, TALLY, World
 
 __all__ = [
@@ -26,8 +36,10 @@ __all__ = [
     "enter",
     "enter_from_python",
     "hold",
+    "hold_from_python",
     "hold_while_ahead",
     "idle",
+    "idle_from_python",
     "leap",
     "leave",
     "leave_from_python",
@@ -36,20 +48,44 @@ __all__ = [
     "pull",
     "pull_from_python",
     "pull_settled",
+    "seat_of",
 ]
+
+
+def seat_of(world: World, key: Key, run: int, node: int) -> World:
+    """One node's view of the world, already entered, so that nodes can take turns at no cost."""
+    here, row = (slice(run, run + 1), slice(node, node + 1)), min(run, len(world.best) - 1)
+    seat = World(
+        world.laws,
+        world.means[row : row + 1],
+        world.best[row : row + 1],
+        world.accounts[here],
+        world.recent[here],
+        world.curves[here],
+        world.log[here],
+        np.zeros(len(world.warmth) if world.recent.shape[2] else 0, np.int32),
+        new_streams(),
+        world.tallies,
+    )
+    own = Key(key.seed, key.first_run + run, key.first_node + node, key.phase)
+    direct(enter_from_python, seat, own, 0, 0)(seat, own, 0, 0)
+    return seat._replace(resident=True)
 
 
 @spliced
 def enter(world: World, key: Key, run: int, node: int, purpose: int) -> Bandit:
     """Begin to play for one node. `leave` must follow before another node enters."""
-    open_stream(world.streams, key, run, node, purpose)
-    count_window(world.recent[run, node], world.warmth, 1)
+    heed_signals()
+    if not world.resident:
+        open_stream(world.streams, key, run, node, purpose)
+        count_window(world.recent[run, node], world.warmth, 1)
     return bandit_at(world, run, node)
 
 
 @inlined
 def leave(bandit: Bandit) -> None:
-    count_window(bandit.recent, bandit.warmth, -1)
+    if not bandit.resident:
+        count_window(bandit.recent, bandit.warmth, -1)
 
 
 @inlined
@@ -77,6 +113,8 @@ def pull(bandit: Bandit, arm: int) -> tuple[int, float]:
     account.round += 1
     if account.round == next_checkpoint(bandit):
         record_checkpoint(bandit, account.gap, account.lost)
+    if account.round & 0x3FFF == 0:
+        heed_signals()
     return accrued, reward
 
 
@@ -220,6 +258,7 @@ def hold_while_ahead(
         _log(bandit, now(bandit) + count, arm, 1, reward)
         total += reward
         count += 1
+    heed_signals()
     bandit.account.reward += total
     bandit.tallies[0].arm = arm
     account_for(bandit, bandit.tallies[:1], count, since)
@@ -234,6 +273,16 @@ def enter_from_python(world: World, key: Key, run: int, node: int) -> int:
 @kernel
 def pull_from_python(world: World, run: int, node: int, arm: int) -> tuple[int, float]:
     return pull(bandit_at(world, run, node), arm)
+
+
+@kernel
+def hold_from_python(world: World, arm: int, until: int, since: int) -> tuple[int, float]:
+    return hold(bandit_at(world, 0, 0), arm, until, since)
+
+
+@kernel
+def idle_from_python(world: World, rounds: int) -> None:
+    idle(bandit_at(world, 0, 0), rounds)
 
 
 @kernel

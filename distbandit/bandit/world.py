@@ -57,6 +57,7 @@ class World(NamedTuple):
     warmth: Array  # [K]: pulls in the ring
     streams: Records
     tallies: Records
+    resident: bool = False  # It has one node, which keeps that scratch from one call to the next.
 
 
 @lru_cache(maxsize=64)

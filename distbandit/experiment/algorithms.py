@@ -1,8 +1,11 @@
-"""The [algorithm] section: one class of settings for each algorithm."""
+"""The [algorithm] section: what all algorithms share, and where each built-in one lives."""
 
-from typing import Annotated, Any, ClassVar, Literal, Self
+import importlib
+import inspect
+from functools import cache
+from typing import Annotated, Any, ClassVar, Literal, Self, get_type_hints
 
-from pydantic import BeforeValidator, Discriminator, Field, JsonValue, Tag, model_validator
+from pydantic import BeforeValidator, Field, JsonValue, create_model, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
 from distbandit.experiment.base import (
@@ -10,15 +13,27 @@ from distbandit.experiment.base import (
     Choice,
     Count,
     Flag,
-    NonNegative,
     OrNone,
-    Positive,
     Section,
     canonical,
     suggest,
     whole,
 )
-from distbandit.experiment.limits import MAX_WINDOW
+
+# Each is imported at its first use. It is a class of settings, or a protocol that is a dataclass.
+BUILT_IN = {
+    "phased_se": "algorithms.phased.settings:PhasedSE",
+    "ucb_revisited": "algorithms.phased.settings:UCBRevisited",
+    "ucb_revisited_plus": "algorithms.phased.settings:UCBRevisitedPlus",
+    "se": "algorithms.pooled.se:SE",
+    "ucb1": "algorithms.pooled.index:UCB1",
+    "moss": "algorithms.pooled.index:MOSS",
+    "kl_ucb": "algorithms.pooled.kl_ucb:KLUCB",
+    "thompson": "algorithms.pooled.thompson:Thompson",
+    "held_thompson": "algorithms.pooled.held_thompson:HeldThompson",
+}
+
+Bounds = Choice[Literal["hoeffding", "kl"]]
 
 
 class Sync(Section):
@@ -45,10 +60,6 @@ class Algorithm(Section):
     name: str
     label: Annotated[str, Field(min_length=1)] | None = None
     """What tables and figures call it."""
-    anytime: Flag = False
-    """Run without knowing the horizon, by the doubling trick."""
-
-    needs_horizon: ClassVar[bool] = True
 
     @classmethod
     def prepare(cls, data: Any) -> Any:
@@ -58,7 +69,7 @@ class Algorithm(Section):
 
     @classmethod
     def unknown(cls, key: str) -> str:
-        takers = [name for name, other in BUILT_IN.items() if key in other.model_fields]
+        takers = [name for name in BUILT_IN if key in built_in(name).model_fields]
         if takers:
             return f"applies only to {', '.join(takers)}. Remove it, or change the name."
         return super().unknown(key)
@@ -67,60 +78,38 @@ class Algorithm(Section):
     def communicates(self) -> bool:
         return True
 
+    def check_rewards(self, kind: str) -> None:
+        """Refuse a kind of rewards that these settings cannot work with."""
+
+
+class BuiltInProtocol(Algorithm):
+    """The fields of a protocol's dataclass, as keys of the experiment."""
+
+    protocol: ClassVar[type]
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return {key: value for key, value in self if key not in Algorithm.model_fields}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return read_algorithm, (self.given(),)  # Its class is made at run time.
+
+
+class Lockstep(Algorithm):
+    """The algorithms whose nodes stop together for each sync with the coordinator."""
+
+    anytime: Flag = False
+    """Run without knowing the horizon, by the doubling trick."""
+
+    needs_horizon: ClassVar[bool] = True
+
     @property
     def restarts(self) -> bool:
         """Whether the doubling trick is in use."""
         return self.anytime and self.needs_horizon
 
 
-Bits = Annotated[
-    Annotated[int, *whole(1, 32), Tag("<fixed>")]
-    | Annotated[Choice[Literal["auto"]], Tag("<auto>")],
-    Discriminator(lambda value: "<auto>" if isinstance(value, str) else "<fixed>"),
-]
-Confidence = Choice[Literal["hoeffding", "kl"]]
-
-
-class Phased(Algorithm):
-    """The family in which a coordinator deals the arms out and eliminates between phases."""
-
-    partition: Choice[Literal["sticky", "blocks", "random"]] = "sticky"
-    """How the surviving arms are dealt to the nodes."""
-    shrink: Annotated[float, Field(strict=True, ge=1.05, le=1e6)] = 2.0
-    """The threshold is divided by this in each phase."""
-    max_syncs: OrNone[Count] = None
-    """At this sync the coordinator commits to the arm with the best mean."""
-    bits: OrNone[Bits] = None
-    """Means travel in this many bits, or "auto". Exact by default."""
-    confidence: Confidence = "hoeffding"
-    """The confidence bounds that eliminate arms."""
-
-
-class PhasedSE(Phased):
-    """Phased-SE: successive elimination in buckets, global elimination between phases."""
-
-    name: Literal["phased_se"] = "phased_se"
-    bucket_size: OrNone[Count] = None
-    """Arms in a bucket. By default window // d_max, and unlimited without impairment."""
-
-
-class UCBRevisited(Phased):
-    """UCB-Revisited: Phased-SE with buckets of one."""
-
-    name: Literal["ucb_revisited"] = "ucb_revisited"
-
-
-class UCBRevisitedPlus(Phased):
-    """UCB-Revisited+: buckets of one, with phase lengths that need only E[d]."""
-
-    name: Literal["ucb_revisited_plus"] = "ucb_revisited_plus"
-    expected_d: OrNone[Annotated[NonNegative, Field(le=MAX_WINDOW)]] = None
-    """The E[d] that the algorithm assumes. The true one by default."""
-    estimator: Choice[Literal["pulls", "accrued"]] = "pulls"
-    """What an arm's sum of rewards is divided by."""
-
-
-class Pooled(Algorithm):
+class Pooled(Lockstep):
     """The family in which every node has all the arms."""
 
     sync: OrNone[Sync] = None
@@ -136,54 +125,8 @@ class Pooled(Algorithm):
         return self.anytime and (self.needs_horizon or on_grid)
 
 
-class SE(Pooled):
-    """Successive elimination on all arms."""
-
-    name: Literal["se"] = "se"
-    confidence: Confidence = "hoeffding"
-    """The confidence bounds that eliminate arms."""
-
-
-class Scoring(Pooled):
-    on_miss: Choice[Literal["skip", "zero"]] = "skip"
-    """Whether a pull that does not accrue is no sample, or a reward of 0."""
-
-
-class UCB1(Scoring):
-    """UCB1: mean + sqrt(2 ln t / n)."""
-
-    name: Literal["ucb1"] = "ucb1"
-    needs_horizon = False
-
-
-class MOSS(Scoring):
-    """MOSS: mean + sqrt(max(0, ln(T / (K n))) / n)."""
-
-    name: Literal["moss"] = "moss"
-
-
-class Thompson(Scoring):
-    """Thompson sampling."""
-
-    name: Literal["thompson"] = "thompson"
-    needs_horizon = False
-
-
-class HeldThompson(Pooled):
-    """Thompson sampling that holds each drawn arm for max(min_hold, hold * n / M) rewards."""
-
-    name: Literal["held_thompson"] = "held_thompson"
-    sync: OrNone[Sync] = Field(default_factory=lambda: Sync(first=50, ratio=4))
-    """When nodes pool their samples."""
-    hold: Positive = 0.25
-    """The share of an arm's samples that all nodes together add in one hold each."""
-    min_hold: Count = 4
-    """The fewest rewards in a hold."""
-    needs_horizon = False
-
-
 class OwnPolicy(Pooled):
-    """A policy class of your own. Its file runs as code."""
+    """A policy or protocol class of your own. Its file runs as code."""
 
     name: Annotated[str, Field(json_schema_extra={"pattern": ".+:.+"})]
     """`file.py:Class`, with the file relative to the experiment."""
@@ -194,24 +137,26 @@ class OwnPolicy(Pooled):
 
     @classmethod
     def prepare(cls, data: Any) -> Any:
+        if isinstance(data, dict) and isinstance(data.get("name"), type):
+            return data | {"name": data["name"].__name__, "policy": data["name"]}
         if isinstance(data, dict) and isinstance(data.get("policy"), type):
             return {"name": data["policy"].__name__} | data
         return data
 
 
-BUILT_IN: dict[str, type[Algorithm]] = {
-    settings.model_fields["name"].default: settings
-    for settings in (
-        PhasedSE,
-        UCBRevisited,
-        UCBRevisitedPlus,
-        SE,
-        UCB1,
-        MOSS,
-        Thompson,
-        HeldThompson,
-    )
-}
+@cache
+def built_in(name: str) -> type[Algorithm]:
+    module, _, class_name = BUILT_IN[name].partition(":")
+    found = getattr(importlib.import_module(f"distbandit.{module}"), class_name)
+    if issubclass(found, Algorithm):
+        return found  # type: ignore[no-any-return]
+    types = get_type_hints(found, include_extras=True)
+    fields: dict[str, Any] = {"name": (Literal[name], name)}
+    for key, parameter in inspect.signature(found).parameters.items():
+        fields[key] = types[key], parameter.default
+    settings = create_model(class_name, __base__=BuiltInProtocol, __doc__=found.__doc__, **fields)
+    settings.protocol = found
+    return settings
 
 
 def as_table(entry: Any) -> Any:
@@ -228,14 +173,14 @@ def settings_class(entry: Any) -> type[Algorithm]:
     if isinstance(entry, Algorithm):
         return type(entry)
     if not isinstance(entry, dict):
-        return PhasedSE  # Which then says that a table is needed.
+        return built_in("phased_se")  # Which then says that a table is needed.
     name = str(entry.get("name", "phased_se"))
-    if ":" in name or entry.get("policy") is not None:
+    if ":" in name or entry.get("policy") is not None or isinstance(entry.get("name"), type):
         return OwnPolicy
     if canonical(name) not in BUILT_IN:
         mend = suggest(name, BUILT_IN)
         raise BadKey("name", name, f'is not known. {mend} Your own is named "file.py:Class".')
-    return BUILT_IN[canonical(name)]
+    return built_in(canonical(name))
 
 
 def read_algorithm(entry: Any) -> Algorithm:

@@ -7,13 +7,14 @@ from functools import cached_property
 from typing import Any
 
 from distbandit.errors import InputError
-from distbandit.experiment.algorithms import Algorithm, Phased
+from distbandit.experiment.algorithms import Algorithm, BuiltInProtocol
 from distbandit.experiment.arms import ArmSet
 from distbandit.experiment.base import BadKey
 from distbandit.experiment.code.user_code import UserCode
 from distbandit.experiment.impairment import Impairment
 from distbandit.experiment.limits import MAX_PULLS
 from distbandit.experiment.network import PRICES, Network
+from distbandit.experiment.topology import COMPLETE, Wiring
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +30,8 @@ class Configuration:
     arms: ArmSet
     impairment: Impairment | None
     algorithm: Algorithm
-    network: Network
+    network: Network  # its topology is resolved in `wiring`
+    wiring: Wiring
     code: UserCode | None
 
     def __post_init__(self) -> None:
@@ -40,11 +42,24 @@ class Configuration:
             )
         if self.impairment:
             self._check_impairment(self.impairment)
-        bits = self.algorithm.bits if isinstance(self.algorithm, Phased) else None
-        if bits and self.arms.kind == "gaussian":
-            raise BadKey(
-                "algorithm.bits", bits, "needs rewards in [0, 1], not gaussian. Remove it."
-            )
+        self.algorithm.check_rewards(self.arms.kind)
+        self.wiring.check(self.nodes)
+
+    @property
+    def coordinator_at(self) -> int | None:
+        """The node's number, if it is given and matters."""
+        given = self.network.coordinator_at
+        if given is None or self.wiring == COMPLETE:
+            return None
+        return self.wiring.number_of(given, self.nodes)
+
+    @property
+    def is_protocol(self) -> bool:
+        return self.code.is_protocol if self.code else isinstance(self.algorithm, BuiltInProtocol)
+
+    @property
+    def communicates(self) -> bool:
+        return self.is_protocol or self.algorithm.communicates
 
     def _check_impairment(self, impairment: Impairment) -> None:
         for key, values in impairment.per_arm.items():
@@ -64,7 +79,7 @@ class Configuration:
             "arms": self.arms.identity,
             "impairment": self.impairment.model_dump() if self.impairment else {},
             "algorithm": self.algorithm.model_dump(exclude={"label"}, exclude_none=True),
-            "network": self.network.model_dump(),
+            "network": self.network.model_dump() | self._graph_settings(),
         }
         if self.code:
             sections["algorithm"]["name"] = self.code.name
@@ -78,11 +93,19 @@ class Configuration:
                     settings[f"{section}.{key}"] = f"sha256 {_digest(value)}" if long else value
         return settings
 
+    def _graph_settings(self) -> dict[str, Any]:
+        """The defaults are left out, so that folders from before these keys continue."""
+        return {
+            "topology": None if self.wiring == COMPLETE else self.wiring.identity,
+            "coordinator_at": self.coordinator_at,
+            "jitter": self.network.jitter or None,
+        }
+
     @cached_property
     def simulation(self) -> str:
         """A key that configurations share if they make the same pulls, as under other prices."""
-        unused = PRICES.values() if self.algorithm.communicates else Network.model_fields
-        skipped = {f"network.{key}" for key in unused}
+        unused = PRICES.values() if self.communicates else Network.model_fields
+        skipped = {f"network.{key}" for key in (*unused, *["waiting"] * self.is_protocol)}
         deciding = {key: value for key, value in self.settings.items() if key not in skipped}
         if self.code and self.code.doubt:  # It is like nothing else, here or in any folder.
             deciding["only"] = self.code.reading, self.label
@@ -96,6 +119,7 @@ class Configuration:
 
     def warnings(self) -> list[str]:
         found = [*self.arms.table.warnings, *(self.code.warnings if self.code else ())]
+        found += self.wiring.listed.warnings if self.wiring.listed else []
         if self.code and self.code.doubt:
             found.append(
                 f"{self.code.class_name} cannot be compared with another run of it, as "

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, PrivateAttr, SerializeAsAny
 
-from distbandit.experiment.algorithms import AnyAlgorithm, PhasedSE, read_algorithm
+from distbandit.experiment.algorithms import AnyAlgorithm, built_in, read_algorithm
 from distbandit.experiment.arms import Arms
 from distbandit.experiment.base import BadKey, Flag, OrNone, Section, explained, whole
 from distbandit.experiment.impairment import Impairment
@@ -69,10 +69,10 @@ class Experiment(Section):
 
     @classmethod
     def unknown(cls, key: str) -> str:
-        sections = {
+        sections: dict[str, type[Section]] = {
             "arms": Arms,
             "impairment": Impairment,
-            "algorithm": PhasedSE,
+            "algorithm": built_in("phased_se"),
             "network": Network,
         }
         for name, section in sections.items():

@@ -1,22 +1,27 @@
 """The JSON Schema of an experiment file, for editors."""
 
-from typing import Any
+from typing import Any, get_args
 
 from pydantic.json_schema import models_json_schema
 
-from distbandit.experiment.algorithms import BUILT_IN, OwnPolicy
+from distbandit.experiment.algorithms import BUILT_IN, OwnPolicy, built_in
 from distbandit.experiment.base import Section
 from distbandit.experiment.experiment import Experiment
+from distbandit.experiment.topology import Kind
 
 
 def experiment_schema() -> dict[str, Any]:
-    algorithms: list[type[Section]] = [*BUILT_IN.values(), OwnPolicy]
+    algorithms: list[type[Section]] = [*map(built_in, BUILT_IN), OwnPolicy]
     models: list[type[Section]] = [Experiment, *algorithms]
     _, shared = models_json_schema([(model, "validation") for model in models])
     definitions = _without_null(shared["$defs"])
     for model in algorithms[1:]:  # Only the first, the default, can go without a name.
         definitions[model.__name__]["required"] = ["name"]
     definitions["Algorithm"] = {"anyOf": [{"$ref": f"#/$defs/{m.__name__}"} for m in algorithms]}
+    named = {"enum": list(get_args(Kind))}
+    definitions["Topology"] = {"anyOf": [named, definitions["Topology"]]}
+    if learner := definitions.get("LearnerSettings"):
+        definitions["LearnerSettings"] = {"anyOf": [learner["properties"]["name"], learner]}
     schema = definitions.pop("Experiment")
     # A sweep can supply what would otherwise be required.
     schema["anyOf"] = [{"required": schema.pop("required")}, {"required": ["sweep"]}]

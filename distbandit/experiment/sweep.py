@@ -5,20 +5,31 @@ import json
 import math
 from collections import Counter
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from distbandit.errors import InputError
 from distbandit.experiment.algorithms import Algorithm, OwnPolicy, read_algorithm
 from distbandit.experiment.arms import resolve_arms
 from distbandit.experiment.base import BadKey, Section, explained
-from distbandit.experiment.code.reading import check_calls, read_code
+from distbandit.experiment.code.identity import digest_of
+from distbandit.experiment.code.reading import POLICY_ONLY, check_calls, read_code
+from distbandit.experiment.code.user_code import UserCode
 from distbandit.experiment.configuration import Configuration
 from distbandit.experiment.experiment import Experiment
 from distbandit.experiment.keys import applies, assigned, assigned_to_algorithm
 from distbandit.experiment.limits import MAX_CONFIGURATIONS
+from distbandit.experiment.topology import Topology, resolve_topology
 
 Params = dict[str, Any]
 _SECTIONS = ("arms", "impairment", "network", "horizon", "nodes", "seed")
+
+
+class _Variant(NamedTuple):
+    series: str
+    algorithm: Algorithm
+    code: UserCode | None
+    named: Params  # its swept name
+    keys: list[str]  # the other swept keys that it takes
 
 
 def expand(experiment: Experiment) -> list[Configuration]:
@@ -38,8 +49,7 @@ def expand(experiment: Experiment) -> list[Configuration]:
     choices = [list(_section_choices(experiment, section)) for section in _SECTIONS]
     short = _short_keys(list(sweep))
     configurations = []
-    for series, base, named, keys in variants:
-        code = read_code(base, experiment._folder) if isinstance(base, OwnPolicy) else None
+    for series, base, code, named, keys in variants:
         for own in _product({key: sweep[key] for key in keys}):
             algorithm = _swept_algorithm(base, own)
             if isinstance(algorithm, OwnPolicy) and code:
@@ -51,6 +61,9 @@ def expand(experiment: Experiment) -> list[Configuration]:
                 merged = named | own | {k: v for params, _ in picks for k, v in params.items()}
                 params = {key: jsonable(merged[key]) for key in sweep if key in merged}
                 parts = [f"{short[key]}={spell(params[key])}" for key in params if key not in named]
+                fields = {name: value for _, given in picks for name, value in given.items()}
+                if fields["wiring"].listed and "nodes" not in experiment.model_fields_set:
+                    fields["nodes"] = fields["wiring"].listed.nodes
                 configurations.append(
                     Configuration(
                         label=", ".join([series, *parts]),
@@ -60,7 +73,7 @@ def expand(experiment: Experiment) -> list[Configuration]:
                         checkpoints=experiment.checkpoints,
                         algorithm=algorithm,
                         code=code,
-                        **{name: value for name, (_, value) in zip(_SECTIONS, picks, strict=True)},
+                        **fields,
                     )
                 )
     for label, uses in Counter(each.label for each in configurations).items():
@@ -74,6 +87,10 @@ def expand(experiment: Experiment) -> list[Configuration]:
 
 def jsonable(value: Any) -> Any:
     def convert(item: Any) -> Any:
+        if hasattr(item, "adj"):  # A graph needs a label that tells it from the next.
+            return item.name or f"graph {digest_of(repr(list(item.edges(data=True))))[:6]}"
+        if isinstance(item, type):
+            return f"<{item.__name__}>"
         return item.given() if isinstance(item, Section) else f"<{type(item).__name__}>"
 
     simple = isinstance(value, int | float | str)
@@ -101,7 +118,8 @@ def _short_keys(keys: list[str]) -> dict[str, str]:
     return {key: end if endings[end := key.rpartition(".")[2]] == 1 else key for key in keys}
 
 
-def _section_choices(experiment: Experiment, section: str) -> Iterator[tuple[Params, Any]]:
+def _section_choices(experiment: Experiment, section: str) -> Iterator[tuple[Params, Params]]:
+    """Each of a section's swept values, with the fields of a configuration that it gives."""
     own = {key: values for key, values in experiment.sweep.items() if key.split(".")[0] == section}
     # The least that makes an experiment, so that checking it costs only this section.
     bare = {"horizon": 1, "arms": {"count": 1}, section: getattr(experiment, section)}
@@ -111,11 +129,20 @@ def _section_choices(experiment: Experiment, section: str) -> Iterator[tuple[Par
             data = assigned(data, key, value)
         with explained():
             checked = getattr(Experiment.model_validate(data), section)
-        yield params, resolve_arms(checked, experiment._folder) if section == "arms" else checked
+        yield params, _resolved(experiment, section, checked)
 
 
-def _variants(experiment: Experiment) -> list[tuple[str, Algorithm, Params, list[str]]]:
-    """Each algorithm with its label, its swept name, and the other swept keys that it takes."""
+def _resolved(experiment: Experiment, section: str, value: Any) -> Params:
+    if section == "arms":
+        return {"arms": resolve_arms(value, experiment._folder)}
+    if section != "network":
+        return {section: value}
+    wiring = resolve_topology(value.topology, experiment._folder)
+    network = value.model_copy(update={"topology": Topology(kind="complete")})  # `wiring` travels.
+    return {"network": network, "wiring": wiring}
+
+
+def _variants(experiment: Experiment) -> list[_Variant]:
     swept = {
         key: key.removeprefix("algorithm.")
         for key in experiment.sweep
@@ -129,14 +156,23 @@ def _variants(experiment: Experiment) -> list[tuple[str, Algorithm, Params, list
         else:
             named.append((algorithm, {}))
     algorithms = [algorithm for algorithm, _ in named]
+    variants = []
+    for series, (algorithm, params) in zip(_series(algorithms), named, strict=True):
+        code = (
+            read_code(algorithm, experiment._folder) if isinstance(algorithm, OwnPolicy) else None
+        )
+        foreign = POLICY_ONLY if code and code.is_protocol else ()
+        keys = [
+            key
+            for key, rest in swept.items()
+            if applies(rest, algorithm) and rest.partition(".")[0] not in foreign
+        ]
+        variants.append(_Variant(series, algorithm, code, params, keys))
     for key, rest in swept.items():
-        if not any(applies(rest, algorithm) for algorithm in algorithms):
+        if not any(key in variant.keys for variant in variants):
             complaint = algorithms[0].unknown(rest.partition(".")[0])
             raise BadKey(f'sweep."{key}"', experiment.sweep[key], complaint)
-    return [
-        (series, algorithm, params, [key for key in swept if applies(swept[key], algorithm)])
-        for series, (algorithm, params) in zip(_series(algorithms), named, strict=True)
-    ]
+    return variants
 
 
 def _renamed(algorithm: Algorithm, name: Any) -> Algorithm:

@@ -1,1 +1,1 @@
-"""Messages, their sizes and their delay."""
+"""Graphs and routes; messages, their sizes and their delay."""

@@ -29,10 +29,10 @@ class Quiet:
     def warn(self, text: str) -> None:
         warnings.warn(text, stacklevel=3)
 
-    def begin(self, work: float) -> None:
+    def begin(self) -> None:
         pass
 
-    def advance(self, work: float) -> None:
+    def advance(self, work: float, left: float) -> None:
         pass
 
 
@@ -45,7 +45,7 @@ class Shown(Quiet):
         columns = BarColumn(), TaskProgressColumn(), TextColumn("{task.description}")
         self._bar = Progress(*columns, console=self._console, transient=True, redirect_stdout=False)
         self._task = self._bar.add_task("starting", total=None)
-        self._total = self._done = 0.0
+        self._done = 0.0
         self._first: tuple[float, float] | None = None
         self._last_line = time.monotonic()
 
@@ -59,22 +59,19 @@ class Shown(Quiet):
     def warn(self, text: str) -> None:
         self._console.print(Text.assemble(("Warning: ", "yellow"), printable(text)))
 
-    def begin(self, work: float) -> None:
-        self._total = work
-        if self._live and work:
-            self._bar.update(self._task, description=f"starting, then about {spell_seconds(work)}")
+    def begin(self) -> None:
+        if self._live:
             self._bar.start()
 
-    def advance(self, work: float) -> None:
+    def advance(self, work: float, left: float) -> None:
         now = time.monotonic()
         self._done += work
         # Timed from the first batch, so that starting Ray and compiling do not count as pace.
-        # The work is in estimated seconds, which serve until there is a pace.
+        # The work is in seconds of one core, which serve until there is a pace.
         since, before = self._first = self._first or (now, self._done)
         pace = (now - since) / (self._done - before) if now - since > 2 else 1
-        seconds = (self._total - self._done) * pace
-        left = f"about {spell_seconds(seconds)} left"
-        self._bar.update(self._task, total=self._total, completed=self._done, description=left)
-        if not self._live and now - self._last_line > _LINE_SECONDS and seconds > 1:
+        total, words = self._done + left, f"about {spell_seconds(left * pace)} left"
+        self._bar.update(self._task, total=total, completed=self._done, description=words)
+        if not self._live and now - self._last_line > _LINE_SECONDS and left * pace > 1:
             self._last_line = now
-            self.note(f"{self._done / self._total:.0%} done, {left}.")
+            self.note(f"{self._done / total:.0%} done, {words}.")

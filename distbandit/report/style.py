@@ -68,7 +68,7 @@ def line_style(place: int) -> dict[str, Any]:
     return {"color": COLOURS[place % len(COLOURS)], "linestyle": DASHES[place % len(DASHES)]}
 
 
-def _number(value: float, _: object) -> str:
+def short_number(value: float, _: object = None) -> str:
     for suffix, size in (("T", 1e12), ("G", 1e9), ("M", 1e6)):
         if abs(value) >= size:
             return f"{value / size:,.6g}{suffix}"
@@ -77,7 +77,7 @@ def _number(value: float, _: object) -> str:
 
 def number_ticks(axis: Axis) -> None:
     """Plain numbers. Call it again after changing the scale, once the limits are known."""
-    axis.set_major_formatter(FuncFormatter(_number))
+    axis.set_major_formatter(FuncFormatter(short_number))
     axis.set_minor_formatter(NullFormatter())
     low, high = axis.get_view_interval()
     if axis.get_scale() == "log" and high < 300 * low:

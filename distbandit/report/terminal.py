@@ -10,7 +10,8 @@ from distbandit.report.text import one_line, printable
 from distbandit.results.frontier import Tradeoff
 from distbandit.results.results import Results, caption, headline
 from distbandit.results.statistics import spell
-from distbandit.results.trace import Trace
+from distbandit.results.trace.story import Trace
+from distbandit.runtime.backends import Backend
 from distbandit.runtime.plan import Plan, spell_seconds
 
 _MOST_ROWS = 1000
@@ -55,23 +56,48 @@ def print_tradeoff(answer: Tradeoff) -> None:
     print_rows(wording.range_rows(answer))
 
 
-def print_plan(plan: Plan) -> None:
-    rows = [["configuration", "plan", "arms", "nodes", "horizon"]]
+def print_plan(plan: Plan, backend: Backend) -> None:
+    rows = [["configuration", "plan", "on Ray", "arms", "nodes", "horizon"]]
     for each in plan.configurations[:50]:
-        notes = ", ".join(plan.simulations[each.simulation].effort.notes)
-        rows.append(
-            [each.label, notes, *(f"{n:,}" for n in (each.arms.count, each.nodes, each.horizon))]
-        )
-    print_rows(rows, text_columns=2)
+        simulation, sizes = plan.simulations[each.simulation], (each.arms.count, each.nodes)
+        words = ", ".join(simulation.effort.notes), "split" if simulation.split else "whole"
+        rows.append([each.label, *words, *(f"{n:,}" for n in (*sizes, each.horizon))])
+    print_rows(rows, text_columns=3)
     count, runs = len(plan.configurations), plan.experiment.runs
+    untimed = any(each.is_protocol for each in plan.configurations)
     say(
         f"{count:,} configuration{'s' * (count > 1)} of {runs:,} run{'s' * (runs > 1)}"
         f"{' (the first 50 are shown)' * (count > 50)}: roughly {spell_seconds(plan.seconds)} "
         "of one core, after starting and compiling."
+        + " Protocols add to that; they are timed as they run."
+        * untimed
     )
+    if backend.uses_ray(plan.seconds, runs * len(plan.simulations)):
+        say("Backend: ray. A split run has node actors and a coordinator; a whole one, one actor.")
+    else:
+        say("Backend: inline" + ", unless the work proves longer" * (backend.name == "auto") + ".")
 
 
 def print_trace(trace: Trace) -> None:
+    if len(trace.phases):
+        _print_phases(trace)
+    else:
+        _print_messages(trace)
+    say("\n" + ", ".join(f"{name} {spell(value)}" for name, value in trace.totals.items()))
+
+
+def _print_messages(trace: Trace) -> None:
+    words, numbers = ["sender", "receiver", "contents"], ["sent", "arrived", "hops", "bytes"]
+    rows = [
+        [*(one_line(row[name], 40) for name in words), *(f"{row[name]:,}" for name in numbers)]
+        for row in trace.messages.head(20).iter_rows(named=True)
+    ]
+    part = f", the first 20 of {len(trace.messages):,} messages" * (len(trace.messages) > 20)
+    say(f'Run {trace.run} of "{trace.label}"{part}:\n')
+    print_rows([words + numbers, *rows], text_columns=3)
+
+
+def _print_phases(trace: Trace) -> None:
     rows = [["phase", "rounds", "dropped locally", "dropped globally", "arms", "bytes"]]
     for (number,), held in list(trace.phases.group_by("phase", maintain_order=True))[:40]:
         sent = trace.messages.filter(phase=number)
@@ -87,4 +113,3 @@ def print_trace(trace: Trace) -> None:
         )
     say(f'Run {trace.run} of "{trace.label}"' + ", its first 40 phases" * (len(rows) > 40) + ":\n")
     print_rows(rows, text_columns=4)
-    say("\n" + ", ".join(f"{name} {spell(value)}" for name, value in trace.totals.items()))

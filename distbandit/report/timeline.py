@@ -1,7 +1,4 @@
-"""A trace on disk: its tables, and its timeline of arms over rounds."""
-
-import json
-from pathlib import Path
+"""The timeline of a lockstep algorithm: a row for each arm, coloured by node."""
 
 import numpy as np
 import polars as pl
@@ -14,41 +11,19 @@ from matplotlib.colors import Normalize, to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from distbandit.errors import InputError
 from distbandit.report.style import (
     COLOURS,
     legend_below,
     new_figure,
     number_ticks,
-    save_figure,
     styled,
 )
 from distbandit.report.text import one_line
-from distbandit.results.files import write_atomically, write_csv
-from distbandit.results.trace import Trace
+from distbandit.results.trace.story import Trace
 
 _MOST_ARMS = 60
 _MOST_BARS = 100_000
 _NODE_COLOURS = [colour for colour in COLOURS if colour != "#000000"]  # Black marks the drops.
-_FILES = ("trace.json", "phases.csv", "messages.csv", "pulls.csv", "timeline.png", "timeline.pdf")
-
-
-def save_trace(trace: Trace, folder: Path) -> None:
-    about = json.dumps({"label": trace.label, "run": trace.run, "totals": trace.totals}, indent=1)
-    same = (folder / _FILES[0]).is_file() and (folder / _FILES[0]).read_bytes() == about.encode()
-    if not same and any((folder / name).exists() for name in _FILES):
-        raise InputError(f"{folder} holds another trace. Choose another --out, or remove it.")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"Cannot write to {folder}: {error.strerror}. Choose another --out."
-        ) from None
-    write_atomically(folder / _FILES[0], about.encode())
-    for name in ("phases", "messages", "pulls"):
-        if (table := getattr(trace, name)) is not None:
-            write_csv(folder / f"{name}.csv", table)
-    save_figure(timeline_figure(trace), folder / "timeline")
 
 
 @styled()

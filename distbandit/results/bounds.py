@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from distbandit.algorithms import bounds
+from distbandit.algorithms.phased.settings import Phased, PhasedSE, UCBRevisitedPlus
 from distbandit.bandit.accrual import accrual_of
 from distbandit.bandit.compiled import Array
 from distbandit.bandit.world import means_of
-from distbandit.experiment.algorithms import Phased, PhasedSE, UCBRevisitedPlus
 from distbandit.experiment.configuration import Configuration
 
 
@@ -36,7 +36,8 @@ def _averaged(configuration: Configuration, bound: Callable[[Any, int], float]) 
 def _upper_bound(configuration: Configuration) -> Callable[[Any, int], float] | None:
     """The theorems cover the algorithms only as the paper gives them, with syncs of no length."""
     settings, network = configuration.algorithm, configuration.network
-    if not isinstance(settings, Phased) or network.latency or network.bandwidth or network.loss:
+    delayed = network.latency or network.bandwidth or network.loss or network.jitter
+    if not isinstance(settings, Phased) or delayed:
         return None
     as_printed = type(settings)().model_dump(exclude={"label", "partition", "bucket_size"})
     if any(getattr(settings, key) != value for key, value in as_printed.items()):

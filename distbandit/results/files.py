@@ -7,9 +7,20 @@ from pathlib import Path
 
 import polars as pl
 
-from distbandit.errors import RunError
+from distbandit.errors import InputError, RunError
 
 UNFINISHED = ".unfinished"
+
+
+def make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise cannot_write(folder, error) from None
+
+
+def cannot_write(folder: Path, error: OSError) -> InputError:
+    return InputError(f"Cannot write to {folder}: {error.strerror}. Choose another --out.")
 
 
 def write_atomically(path: Path, data: bytes) -> None:

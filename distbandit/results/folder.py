@@ -10,8 +10,14 @@ import polars as pl
 from filelock import FileLock, Timeout
 
 from distbandit.errors import InputError
-from distbandit.results.files import UNFINISHED, write_atomically, write_csv, write_parquet
-from distbandit.results.metadata import FORMAT, describe, difference, unverified
+from distbandit.results.files import (
+    UNFINISHED,
+    cannot_write,
+    write_atomically,
+    write_csv,
+    write_parquet,
+)
+from distbandit.results.metadata import FORMAT, History, describe, difference, unverified
 from distbandit.results.parts import list_parts
 from distbandit.results.results import Results
 from distbandit.runtime.plan import Plan
@@ -39,8 +45,8 @@ def load(folder: str | Path) -> Results:
 
 
 @contextmanager
-def claimed(folder: Path, plan: Plan, warn: Callable[[str], None]) -> Iterator[list[str]]:
-    """Hold the folder as its only writer. Yields the retries that it has on record."""
+def claimed(folder: Path, plan: Plan, warn: Callable[[str], None]) -> Iterator[History]:
+    """Hold the folder as its only writer. Yields what it has on record."""
     if not (folder / _METADATA).exists():
         _refuse_other_files(folder)
     try:
@@ -51,9 +57,7 @@ def claimed(folder: Path, plan: Plan, warn: Callable[[str], None]) -> Iterator[l
             f"Another distbandit is writing to {folder}. Wait for it, or choose another --out."
         ) from None
     except OSError as error:
-        raise InputError(
-            f"Cannot write to {folder}: {error.strerror}. Choose another --out."
-        ) from None
+        raise cannot_write(folder, error) from None
     with lock:
         old = _read_metadata(folder) if (folder / _METADATA).exists() else None
         if old:
@@ -63,11 +67,11 @@ def claimed(folder: Path, plan: Plan, warn: Callable[[str], None]) -> Iterator[l
         for place in (folder, folder / PARTS):
             for leftover in place.glob(f".*{UNFINISHED}"):
                 leftover.unlink()
-        retries = old["retries"] if old else []
+        history = History(old["retries"] if old else [])
         # Finished results stay readable while they are being extended.
         if not (old and old["complete"]):
-            _write_metadata(folder, describe(plan, set(), retries, complete=False))
-        yield retries
+            _write_metadata(folder, describe(plan, history, complete=False))
+        yield history
 
 
 def save(folder: Path, results: Results) -> None:

@@ -2,6 +2,7 @@
 
 import json
 import platform
+from dataclasses import dataclass, field
 from importlib import metadata
 from typing import Any
 
@@ -16,16 +17,31 @@ FORMAT = 1
 # Raise this when a seed comes to give other numbers, so that a folder never mixes the two.
 NUMBERS = 1
 
-_PACKAGES = ("numpy", "numba", "ray", "polars", "msgpack")
+_PACKAGES = ("numpy", "numba", "ray", "polars", "msgpack", "networkx")
 
 
-def describe(
-    plan: Plan, workers: set[Worker], retries: list[str], complete: bool
-) -> dict[str, Any]:
+_PLACEMENTS = {"inline": "inline", "runner": "whole", "coordinator": "split", "node": "split"}
+
+
+@dataclass
+class History:
+    """How the results came about."""
+
+    retries: list[str] = field(default_factory=list)
+    workers: dict[str, set[Worker]] = field(default_factory=dict)  # by simulation
+
+
+def describe(plan: Plan, history: History, complete: bool) -> dict[str, Any]:
+    workers = set().union(*history.workers.values())
     experiment = plan.experiment.model_dump(exclude_none=True, exclude={"sweep"})
     arms = plan.configurations[0].arms
     table = {name: getattr(arms.table, name) for name in ("means", "values", "weights", "names")}
     experiment["arms"] |= {name: value for name, value in table.items() if value is not None}
+    if listed := plan.configurations[0].wiring.listed:
+        names = listed.names or range(listed.nodes)
+        edges = [[names[a], names[b], *[own] * (own is not None)] for a, b, own in listed.links]
+        experiment["network"]["topology"]["edges"] = edges
+        experiment["nodes"] = listed.nodes
     experiment["sweep"] = jsonable(plan.experiment.sweep)
     return {
         "format": FORMAT,
@@ -37,9 +53,10 @@ def describe(
             "python": platform.python_version(),
             **{name: metadata.version(name) for name in _PACKAGES},
         },
+        "backend": "ray" if any(worker.role != "inline" for worker in workers) else "inline",
         "hosts": sorted({worker.host for worker in workers}),
         "workers": [worker._asdict() for worker in sorted(workers)],
-        "retries": retries,
+        "retries": history.retries,
         "experiment": experiment,
         "configurations": [
             {
@@ -47,11 +64,16 @@ def describe(
                 "algorithm": each.series,
                 "params": each.params,
                 "simulation": each.simulation,
+                "placement": _placement(history.workers.get(each.simulation, set())),
                 "settings": each.settings,
             }
             for each in plan.configurations
         ],
     }
+
+
+def _placement(workers: set[Worker]) -> str:
+    return ", ".join(sorted({_PLACEMENTS[worker.role] for worker in workers}))
 
 
 def difference(old: dict[str, Any], kept: list[dict[str, Any]], plan: Plan) -> str | None:

@@ -1,4 +1,4 @@
-"""The Ray actors: thin shells around `Host` and `simulate`."""
+"""The Ray actors: thin shells around `Host`, `conduct` and `simulate_whole`."""
 
 import pickle
 from typing import Any
@@ -7,12 +7,12 @@ import numpy as np
 import ray
 
 from distbandit.network.messages import join, select
-from distbandit.runtime.batch import Batch, Outcome
+from distbandit.runtime.batch import Accounts, Batch, Outcome
 from distbandit.runtime.events import Worker, this_worker
-from distbandit.runtime.host import Accounts, Delivery, Host, Reply
+from distbandit.runtime.host import Delivery, Host, Reply
 from distbandit.runtime.plan import split
 from distbandit.runtime.release import RELEASE
-from distbandit.runtime.simulation import simulate
+from distbandit.runtime.simulation import Timed, conduct, simulate_timed
 
 Greeting = tuple[Worker, str]
 
@@ -22,57 +22,83 @@ def _greeting(role: str) -> Greeting:
     return this_worker(role, address), RELEASE
 
 
-def _pack(value: object) -> bytes:
+def pack(value: object) -> bytes:
     # Ray's own transport makes arrays read-only, which to a kernel is another type.
     return pickle.dumps(value, protocol=pickle.HIGHEST_PROTOCOL)
 
 
 class NodeActor:
-    """Hosts one or more simulated nodes, for each batch in flight."""
+    """Hosts some of the simulated nodes of each batch in flight, or runs batches whole."""
 
     def __init__(self) -> None:
-        self._hosts: dict[int, Host] = {}
+        self._hosts: dict[tuple[int, int], Host] = {}
 
-    def greet(self) -> Greeting:
-        return _greeting("node")
+    def greet(self) -> list[Greeting]:
+        return [_greeting("node")]
 
-    def exchange(self, ticket: int, packed: bytes) -> bytes:
-        opening, delivery = pickle.loads(packed)
+    def exchange(self, ticket: int, packed: bytes, opening: tuple[bytes, range] | None) -> bytes:
+        """A phase of each batch of a parcel."""
         if opening:
-            self._hosts[ticket] = Host(*opening)
-        reply = self._hosts[ticket].exchange(delivery)
-        if reply.accounts is not None:
-            del self._hosts[ticket]
-        return _pack(reply)
+            for place, batch in enumerate(pickle.loads(opening[0])):
+                self._hosts[ticket, place] = Host(batch, opening[1])
+        replies = {}
+        for place, delivery in pickle.loads(packed).items():
+            replies[place] = self._hosts[ticket, place].exchange(delivery)
+            if replies[place].accounts is not None:
+                del self._hosts[ticket, place]
+        return pack(replies)
+
+    def run(self, parcel: bytes) -> list[Timed]:
+        return [simulate_timed(batch) for batch in pickle.loads(parcel)]
 
 
 class CoordinatorActor:
-    """Runs batches, calling the node actors directly."""
+    """Deals for every batch of a parcel, calling the node actors directly."""
 
     def __init__(self, node_actors: list[Any]) -> None:
         self._node_actors = node_actors
 
     def greet(self) -> list[Greeting]:
         nodes = ray.get([actor.greet.remote() for actor in self._node_actors])
-        return [_greeting("coordinator"), *nodes]
+        return [_greeting("coordinator"), *(greeting for (greeting,) in nodes)]
 
-    def run(self, ticket: int, packed: bytes, places: list[int]) -> Outcome:
-        batch: Batch = pickle.loads(packed)
-        groups = split(range(batch.configuration.nodes), len(places))
+    def run(self, ticket: int, parcel: bytes, places: list[int]) -> list[Timed]:
+        batches: list[Batch] = pickle.loads(parcel)
+        groups = split(range(batches[0].configuration.nodes), len(places))
+        conductors = [conduct(batch) for batch in batches]
+        deliveries = dict(enumerate(map(next, conductors)))
+        outcomes: dict[int, Outcome] = {}
+        first = True
+        while deliveries:
+            calls = [
+                self._node_actors[place].exchange.remote(
+                    ticket, _share_of(deliveries, nodes), (parcel, nodes) if first else None
+                )
+                for place, nodes in zip(places, groups, strict=True)
+            ]
+            replies, first = [pickle.loads(reply) for reply in ray.get(calls)], False
+            for place in list(deliveries):
+                try:
+                    joined = _join_replies([reply[place] for reply in replies])
+                    deliveries[place] = conductors[place].send(joined)
+                except StopIteration as end:
+                    outcomes[place] = end.value
+                    del deliveries[place]
+        return [Timed(outcomes[place], None) for place in range(len(batches))]
 
-        def exchange(delivery: Delivery) -> Reply:
-            first = delivery.phase == 1 and delivery.problem.start == 0
-            calls = []
-            for place, nodes in zip(places, groups, strict=True):
-                theirs = delivery._replace(messages=select(delivery.messages, nodes))
-                request = _pack(((batch, nodes) if first else None, theirs))
-                calls.append(self._node_actors[place].exchange.remote(ticket, request))
-            return _join_replies([pickle.loads(reply) for reply in ray.get(calls)])
 
-        return simulate(batch, exchange)
+def _share_of(deliveries: dict[int, Delivery], nodes: range) -> bytes:
+    return pack(
+        {
+            place: delivery._replace(messages=select(delivery.messages, nodes))
+            for place, delivery in deliveries.items()
+        }
+    )
 
 
 def _join_replies(replies: list[Reply]) -> Reply:
+    if len(replies) == 1:
+        return replies[0]
     reports = [reply.reports for reply in replies if reply.reports is not None]
     accounts = [reply.accounts for reply in replies if reply.accounts is not None]
     joined = [np.concatenate(arrays, axis=1) for arrays in zip(*accounts, strict=True)]

@@ -8,22 +8,29 @@ from distbandit.runtime.batch import Outcome
 
 
 class Worker(NamedTuple):
-    role: str  # "coordinator", "node" or "inline"
+    role: str  # "coordinator" and "node" share a batch; a "runner" or "inline" has it whole
     host: str
     pid: int
 
 
 class Finished(NamedTuple):
-    place: int  # of the batch, in the list that the backend was given
+    simulation: str
+    runs: range
     outcome: Outcome
     workers: list[Worker]
+    work: float  # in seconds of one core
+    work_left: float
 
 
 class Retry(NamedTuple):
     text: str
 
 
-Event = Finished | Retry
+class Note(NamedTuple):
+    text: str
+
+
+Event = Finished | Retry | Note
 
 
 def this_worker(role: str, address: str | None = None) -> Worker:

@@ -9,7 +9,7 @@ from distbandit.bandit.accrual import accrual_of
 from distbandit.bandit.compiled import Array
 from distbandit.bandit.world import new_world
 from distbandit.network.messages import Messages
-from distbandit.runtime.batch import Batch
+from distbandit.runtime.batch import Accounts, Batch
 
 
 class Delivery(NamedTuple):
@@ -19,11 +19,6 @@ class Delivery(NamedTuple):
     phase: int
     messages: Messages
     arrivals: Array  # [runs]
-
-
-class Accounts(NamedTuple):
-    curves: Array  # [runs, nodes, C, 2]
-    rewards: Array  # [runs, nodes]
 
 
 class Reply(NamedTuple):

@@ -1,24 +1,30 @@
 """What an experiment will take, and how it is cut into batches."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
 from distbandit.algorithms.effort import Effort, effort_of
+from distbandit.algorithms.phased.settings import Phased
 from distbandit.bandit.accrual import distinct_laws
 from distbandit.errors import InputError
+from distbandit.experiment.algorithms import Lockstep
 from distbandit.experiment.configuration import Configuration
 from distbandit.experiment.experiment import Experiment
 from distbandit.experiment.sweep import expand
-from distbandit.runtime.batch import CURVES, Batch, Engine, problem_of
+from distbandit.network.routes import routes_of
+from distbandit.runtime.batch import CURVES, Engine, problem_of
 from distbandit.runtime.machine import usable_memory
 
+BATCH_SECONDS = 1.0
+BATCH_BYTES = 200e6
 # What a sync costs a batch, however many runs it holds, and what each call to an actor adds.
 _SYNC_SECONDS = 1e-4
-_CALL_SECONDS = {"inline": 0.0, "ray": 2e-3}
-_BATCH_SECONDS = 1.0
-_BATCH_BYTES = 200e6
+_CALL_SECONDS = 2e-3
+_SHARED_SYNCS = 200  # Up to this many, a phased algorithm's calls are few enough to share.
+_PROTOCOL_GUESS = 1e-3  # seconds for a node, until a run has been timed
 _MANY_SYNCS = 1000
 _SLOW_SYNC_SECONDS = 10
 _SLOW_SECONDS = 24 * 3600
@@ -46,13 +52,27 @@ class Simulation:
 
     configuration: Configuration
     engine: Engine
-    call_seconds: float
+    forces_split: bool = False
 
     @cached_property
     def effort(self) -> Effort:
         each = self.configuration
+        if each.is_protocol:
+            return Effort(each.nodes * _PROTOCOL_GUESS, 0, each.nodes, ["a protocol"], [])
+        assert isinstance(each.algorithm, Lockstep)
         problem = problem_of(each, expected_d=0)
         return effort_of(each.algorithm, problem, each.network.latency, self.engine == "auto")
+
+    @cached_property
+    def split(self) -> bool:
+        """Whether on Ray its nodes are shared out among actors, or each actor has whole runs."""
+        each, effort = self.configuration, self.effort
+        if each.is_protocol or self.forces_split:
+            return not each.is_protocol
+        if isinstance(each.algorithm, Phased) and effort.syncs <= _SHARED_SYNCS:
+            return True
+        work = max(effort.seconds, min(each.runs * effort.seconds, BATCH_SECONDS))
+        return each.nodes > 1 and 50 * self._call_seconds < work
 
     @property
     def bytes_per_run(self) -> int:
@@ -60,25 +80,42 @@ class Simulation:
         window = min(each.impairment.window, each.horizon) if each.impairment else 0
         per_node = 4 * window + 48 * each.checkpoints + 300
         curves = 32 * len(CURVES) * each.checkpoints
+        if each.is_protocol and window:
+            per_node += 4 * each.arms.count
         return self.effort.slots * _BYTES_PER_SLOT + each.nodes * per_node + curves
 
     @property
-    def batch_overhead(self) -> float:
+    def _call_seconds(self) -> float:
         calls = min(self.configuration.nodes, 8)  # More nodes share actors, or have more cores.
-        return (self.effort.syncs + 2) * (_SYNC_SECONDS + calls * self.call_seconds)
+        return (self.effort.syncs + 2) * calls * _CALL_SECONDS
+
+    @property
+    def batch_overhead(self) -> float:
+        return (self.effort.syncs + 2) * _SYNC_SECONDS + self.forces_split * self._call_seconds
+
+    @property
+    def urgency(self) -> float:
+        return math.inf if self.configuration.is_protocol else self.batch_overhead
 
     def seconds(self, runs: int) -> float:
         return runs * self.effort.seconds + -(-runs // self.batch_size) * self.batch_overhead
 
+    @cached_property
+    def seconds_per_run(self) -> float:
+        return self.seconds(self.configuration.runs) / self.configuration.runs
+
+    @property
+    def foreseen_seconds(self) -> float:
+        """Of all its runs. Nothing is known of a protocol before it has run."""
+        return 0 if self.configuration.is_protocol else self.seconds(self.configuration.runs)
+
     @property
     def batch_size(self) -> int:
-        """Long enough to outweigh its calls; short enough that losing it costs little."""
-        seconds = max(_BATCH_SECONDS, 50 * self.batch_overhead)
-        return max(1, int(min(seconds / self.effort.seconds, _BATCH_BYTES / self.bytes_per_run)))
-
-    def batches(self, runs: range) -> Iterator[Batch]:
-        for part in split(runs, -(-len(runs) // self.batch_size)):
-            yield Batch(self.configuration, part, self.engine)
+        """Long enough to outweigh its syncs; short enough that losing it costs little."""
+        most = BATCH_BYTES / self.bytes_per_run
+        if not self.configuration.is_protocol:  # Those are sized from their measured time.
+            most = min(most, max(BATCH_SECONDS, 50 * self.batch_overhead) / self.effort.seconds)
+        return max(1, int(most))
 
     def warnings(self) -> Iterator[str]:
         each, effort = self.configuration, self.effort
@@ -88,7 +125,7 @@ class Simulation:
             yield (
                 f'"{each.label}" makes about {effort.syncs:,} syncs a run, and will take about '
                 f"{spell_seconds(self.seconds(each.runs))}. Fewer syncs are quicker"
-                + (", and so is the inline backend." if self.call_seconds else ".")
+                + (", and so is leaving out --actors." if self.forces_split else ".")
             )
 
 
@@ -101,8 +138,8 @@ class Plan:
 
     @property
     def seconds(self) -> float:
-        """On one core, roughly."""
-        return sum(each.seconds(self.experiment.runs) for each in self.simulations.values())
+        """On one core, roughly, and without the protocols."""
+        return sum(each.foreseen_seconds for each in self.simulations.values())
 
     def warnings(self) -> list[str]:
         found = dict.fromkeys(
@@ -115,11 +152,9 @@ class Plan:
         return shown + [f"There are {more:,} more warnings like these."] * bool(more)
 
 
-def make_plan(experiment: Experiment, engine: Engine, backend: str) -> Plan:
+def make_plan(experiment: Experiment, engine: Engine, forces_split: bool = False) -> Plan:
     if engine not in ("auto", "step"):
         raise InputError(f'engine = "{engine}" is not known. Choose auto or step.')
-    if backend not in _CALL_SECONDS:
-        raise InputError(f'backend = "{backend}" is not known. Choose ray or inline.')
     configurations = expand(experiment)
     rows = len(configurations) * (experiment.runs + experiment.checkpoints)
     memory = usable_memory()  # Read once, as a sweep can have 10^5 simulations.
@@ -128,8 +163,10 @@ def make_plan(experiment: Experiment, engine: Engine, backend: str) -> Plan:
     simulations: dict[str, Simulation] = {}
     for configuration in configurations:
         if configuration.simulation not in simulations:
-            simulation = Simulation(configuration, engine, _CALL_SECONDS[backend])
+            simulation = Simulation(configuration, engine, forces_split)
             _check_memory(simulation, memory)
+            if configuration.wiring.is_random and configuration.communicates:
+                routes_of(configuration, 0)  # It may be too sparse to draw.
             simulations[configuration.simulation] = simulation
     return Plan(experiment, engine, configurations, simulations)
 

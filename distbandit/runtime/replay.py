@@ -1,15 +1,24 @@
 """One run again, in this process, keeping what happened in it."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from distbandit.algorithms.problem import Problem
 from distbandit.bandit.compiled import Records
 from distbandit.bandit.world import World
-from distbandit.network.links import Passage
+from distbandit.network.syncs import Passage
+from distbandit.protocols.mistakes import Mistake
+from distbandit.protocols.node import Node, Span
+from distbandit.protocols.post import Sent
+from distbandit.protocols.scene import Scene
 from distbandit.runtime.batch import Batch, Outcome
 from distbandit.runtime.host import Delivery, Host, Reply
+from distbandit.runtime.protocol_runs import simulate_protocol
 from distbandit.runtime.simulation import simulate
+
+T = TypeVar("T")
+MOST_ROWS = 5 * 10**6
+_MOST_LETTERS = 10**6
 
 
 @dataclass
@@ -24,11 +33,44 @@ class Phase:
 
 class Replay(NamedTuple):
     outcome: Outcome
-    phases: list[Phase]
     world: World
+    phases: list[Phase]  # of a lockstep algorithm
+    letters: list[Sent]  # of a protocol
+    spans: list[list[Span]]  # of each of a protocol's nodes, unless its pulls are recorded
+
+
+class _Log(list[T]):
+    def __init__(self, most: int, what: str) -> None:
+        self._most, self._what = most, what
+
+    def append(self, row: T) -> None:
+        if len(self) > self._most:
+            limit = f"{self._most:,} {self._what}"
+            raise Mistake(f"its trace passes the limit of {limit}. Lower the horizon.")
+        super().append(row)
 
 
 def replay(batch: Batch) -> Replay:
+    return _replay_protocol(batch) if batch.configuration.is_protocol else _replay_lockstep(batch)
+
+
+def _replay_protocol(batch: Batch) -> Replay:
+    worlds: list[World] = []
+    letters: list[Sent] = _Log(_MOST_LETTERS, "messages")
+    spans: list[list[Span]] = []
+
+    def watch(world: World, scene: Scene, nodes: list[Node]) -> None:
+        worlds.append(world)
+        scene.post.log = letters
+        for node in [] if batch.record_pulls else nodes:
+            node._spans = _Log(MOST_ROWS // len(nodes), "stretches of play on one node")
+            spans.append(node._spans)
+
+    outcome = simulate_protocol(batch, watch)
+    return Replay(outcome, worlds[0], [], letters, spans)
+
+
+def _replay_lockstep(batch: Batch) -> Replay:
     host = Host(batch, range(batch.configuration.nodes))
     phases: list[Phase] = []
 
@@ -41,4 +83,4 @@ def replay(batch: Batch) -> Replay:
         return reply
 
     outcome = simulate(batch, exchange, lambda *ways: phases[-1].sync.extend(ways))
-    return Replay(outcome, phases, host.world)
+    return Replay(outcome, host.world, phases, [], [])

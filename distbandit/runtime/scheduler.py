@@ -1,7 +1,7 @@
-"""Hands batches to teams of actors, and replaces the teams that fail."""
+"""Hands parcels to teams of actors, and replaces the teams that fail."""
 
 import time
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,30 +9,34 @@ import ray
 from ray.exceptions import RayError, RayTaskError
 
 from distbandit.errors import InputError, RunError
+from distbandit.runtime.agenda import Agenda
 from distbandit.runtime.batch import Batch
 from distbandit.runtime.events import Event, Finished, Retry
 from distbandit.runtime.faults import summary, uncoloured
-from distbandit.runtime.team import DEPTH, Shape, Team, shape_for
+from distbandit.runtime.team import DEPTH, RUNNER, Team, shape_for
 
 TRIES = 4
+_START = ("", 0)  # counts failed starts
+_FEW_SIMULATIONS = 8
 _GREETING_SECONDS = 120
 _REVIEW_SECONDS = 1
 _CROWDED_SECONDS = 3  # After this long without room, fit into the CPUs that others leave free.
 
 
 class Scheduler:
-    def __init__(self, batches: list[Batch], actors: int | None, wait: float) -> None:
-        self._batches, self._actors, self._wait = batches, actors, wait
-        self._nodes = max(batch.configuration.nodes for batch in batches)
-        self._queue = deque(range(len(batches)))
+    def __init__(self, agenda: Agenda, actors: int | None, wait: float) -> None:
+        self._agenda, self._actors, self._wait = agenda, actors, wait
+        split = [each for each in agenda.simulations if each.split]
+        self._nodes = max((each.configuration.nodes for each in split), default=1)
+        self._lean = len(split) > _FEW_SIMULATIONS or len(split) < len(agenda.simulations)
         self._teams: list[Team] = []
-        self._failures: Counter[int | None] = Counter()  # by batch; None counts failed starts
+        self._failures: Counter[tuple[str, int]] = Counter()  # by simulation and first run
         self._last_placed = self._last_review = time.monotonic()
-        self._shape = self._best_shape()
+        self._follow_cluster()
 
     def run(self) -> Iterator[Event]:
         try:
-            while self._queue or any(team.tickets for team in self._teams):
+            while self._agenda.runs_waiting or any(team.parcels for team in self._teams):
                 if time.monotonic() - self._last_review > _REVIEW_SECONDS:
                     yield from self._review()
                 self._hand_out()
@@ -46,51 +50,62 @@ class Scheduler:
                 team.disband()
 
     def _hand_out(self) -> None:
+        agenda = self._agenda
         for depth in range(1, DEPTH + 1):
-            # The last batches wait for a free team rather than behind a busy one.
-            reserve = 0 if depth == 1 else sum(bool(t.placed_at) for t in self._teams) - 1
             for team in self._teams:
-                while len(self._queue) > reserve and self._queue:
-                    if not team.offer(self._queue[0], self._batches[self._queue[0]], depth):
-                        break
-                    self._queue.popleft()
+                while (next_up := agenda.upcoming(split=True)) and (
+                    places := team.room_to_split(next_up.configuration.nodes, depth)
+                ):
+                    team.give(agenda.take(True, self._cpus), places, split=True)
+        for team in self._teams:
+            # A long call would hold up the phases of a split batch, so those go first.
+            if not (team.shape.coordinated and agenda.upcoming(split=True)):
+                while agenda.upcoming(split=False) and (places := team.room_for_whole()):
+                    team.give(agenda.take(False, self._cpus), places, split=False)
 
     def _request_teams(self) -> None:
         """While work waits, ask for up to as many teams again. They start wherever room appears."""
         unplaced = sum(not team.placed_at for team in self._teams)
         unready = sum(not team.workers for team in self._teams)
         placed = len(self._teams) - unplaced
-        for _ in range(min(len(self._queue) - unready, max(placed, 1) - unplaced)):
+        for _ in range(min(self._agenda.runs_waiting - unready, max(placed, 1) - unplaced)):
             self._teams.append(Team(self._shape))
 
     def _settle(self, team: Team, call: Any) -> Iterator[Event]:
-        ticket = team.calls.pop(call)
+        ticket, agenda = team.calls.pop(call), self._agenda
         try:
             value = ray.get(call)
         except RayError as error:
             yield from self._fail(team, _fault_of(error))
             return
         if ticket is not None:
-            workers = team.finish(ticket)
-            self._hand_out()  # Before the caller takes its time over the outcome.
-            yield Finished(ticket, value, workers)
+            parcel, workers = team.finish(ticket)
+            events = []
+            for batch, (outcome, seconds) in zip(parcel, value, strict=True):
+                work = agenda.finish(batch, seconds), agenda.seconds_left
+                key = batch.configuration.simulation
+                events.append(Finished(key, batch.runs, outcome, workers, *work))
+            self._hand_out()  # Before the caller takes its time over the outcomes.
+            yield from events
         elif team.placed_at:
-            team.accept(value)
-            self._failures[None] = 0
+            team.accept(value, agenda.release)
+            self._failures[_START] = 0
         else:
             team.start()
 
     def _fail(self, team: Team, cause: str) -> Iterator[Event]:
         self._dismiss(team)
         self._last_placed = time.monotonic()
-        lost: list[int | None] = [*team.tickets] or [None]
-        for ticket in lost:
-            what = "the start of the actors" if ticket is None else self._batches[ticket].describe()
-            self._failures[ticket] += 1
-            if self._failures[ticket] == TRIES:
+        for parcel in team.parcels or [[]]:
+            keys = [(batch.configuration.simulation, batch.runs.start) for batch in parcel]
+            keys = keys or [_START]
+            self._failures.update(keys)
+            tries, what = max(self._failures[key] for key in keys), _describe(parcel)
+            if tries == TRIES:
                 raise RunError(f"Gave up on {what} after {TRIES} tries. The last fault: {cause}")
-            yield Retry(f"Retrying {what} (try {self._failures[ticket] + 1} of {TRIES}): {cause}")
-        self._queue.extendleft(reversed(team.tickets))
+            self._agenda.put_back(parcel)
+            yield Retry(f"Retrying {what} (try {tries + 1} of {TRIES}): {cause}")
+        self._follow_cluster()
 
     def _review(self) -> Iterator[Event]:
         """Follow the cluster as it changes, and end every wait that has gone on too long."""
@@ -109,19 +124,32 @@ class Scheduler:
                 f"each came within {self._wait:g} s: the cluster has {total:g} CPUs, "
                 f"{free:g} of them free. Add hosts, end other jobs, or raise --wait."
             )
-        self._shape = self._best_shape()
+        self._follow_cluster()
         for team in list(self._teams):
-            if not team.placed_at and (team.shape != self._shape or not self._queue):
+            unwanted = team.shape != self._shape or not self._agenda.runs_waiting
+            # After a fault, an idle runner may hold the room that split work needs.
+            useless = self._shape.coordinated and not team.shape.coordinated and not team.parcels
+            if (unwanted and not team.placed_at) or useless:
                 self._dismiss(team)
 
-    def _best_shape(self) -> Shape:
+    def _follow_cluster(self) -> None:
+        total = ray.cluster_resources().get("CPU", 0)
         crowded = time.monotonic() - self._last_placed > _CROWDED_SECONDS
-        resources = ray.available_resources() if crowded else ray.cluster_resources()
-        return shape_for(self._nodes, self._actors, resources.get("CPU", 0))
+        cpus = ray.available_resources().get("CPU", 0) if crowded else total
+        self._cpus, self._shape = max(int(total), 1), RUNNER
+        if self._agenda.upcoming(split=True):
+            self._shape = shape_for(self._nodes, self._actors, cpus, self._lean)
 
     def _dismiss(self, team: Team) -> None:
         self._teams.remove(team)
         team.disband()
+
+
+def _describe(parcel: list[Batch]) -> str:
+    if not parcel:
+        return "the start of the actors"
+    more = len(parcel) - 1
+    return parcel[0].describe() + f" and {more} more batch{'es' * (more > 1)}" * bool(more)
 
 
 def _fault_of(error: BaseException) -> str:

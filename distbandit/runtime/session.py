@@ -17,7 +17,7 @@ from multiprocessing import Pipe
 from typing import Any, Self
 
 from distbandit.errors import RunError
-from distbandit.runtime.batch import Batch
+from distbandit.runtime.agenda import Agenda
 from distbandit.runtime.events import Event
 from distbandit.runtime.faults import uncoloured
 from distbandit.runtime.search_path import search_path
@@ -82,7 +82,7 @@ class Session:
                 os.killpg(self._child.pid, signal.SIGKILL)
             self._log.close()
 
-    def run(self, batches: list[Batch], actors: int | None) -> Iterator[Event]:
+    def run(self, agenda: Agenda, actors: int | None) -> Iterator[Event]:
         private = self._address == "local"
         limit = _START_SECONDS if private else min(self._wait, _CONNECT_SECONDS)
         if not self._connection.poll(limit):
@@ -94,7 +94,7 @@ class Session:
                 "and that `ray status` works from this host."
             )
         self._receive()
-        self._connection.send((batches, actors, self._wait))
+        self._connection.send((agenda, actors, self._wait))
         while (event := self._receive()) is not None:
             yield event
 

@@ -1,7 +1,6 @@
-"""A coordinator with its node actors, placed and replaced as one."""
+"""Actors that are placed and replaced as one: a coordinator with node actors, or a lone runner."""
 
 import math
-import pickle
 import time
 from collections import Counter
 from typing import Any, NamedTuple
@@ -11,12 +10,11 @@ from ray.util.placement_group import placement_group, remove_placement_group
 from ray.util.scheduling_strategies import PlacementGroupSchedulingStrategy
 
 from distbandit.errors import RunError
-from distbandit.runtime.actors import CoordinatorActor, Greeting, NodeActor
+from distbandit.runtime.actors import CoordinatorActor, Greeting, NodeActor, pack
 from distbandit.runtime.batch import Batch
 from distbandit.runtime.events import Worker
-from distbandit.runtime.release import RELEASE
 
-# A second batch keeps a node actor busy while the coordinator works on the first.
+# A second parcel keeps a node actor busy while the coordinator works on the first.
 DEPTH = 2
 _ALWAYS_ONE_EACH = 8
 _MOST_ACTORS = 64  # Beyond this, one coordinator's calls take longer than the work they hand out.
@@ -28,28 +26,44 @@ _Coordinator: Any = ray.remote(CoordinatorActor)
 class Shape(NamedTuple):
     actors: int
     cpus_each: float
+    coordinated: bool = True
 
 
-def shape_for(nodes: int, actors: int | None, cpus: float) -> Shape:
-    """An actor for each node unless they far outnumber the CPUs, and no CPU left without one."""
+RUNNER = Shape(1, 1, coordinated=False)
+
+
+def shape_for(nodes: int, actors: int | None, cpus: float, lean: bool = False) -> Shape:
+    """An actor for each node unless they far outnumber the CPUs, and no CPU left without one.
+
+    A `lean` team has no more actors than CPUs, as each one adds to the cost of every batch.
+    """
     cores = int(cpus) or _ALWAYS_ONE_EACH  # An empty cluster is asked for a few.
     if actors is None:
-        actors = min(nodes if nodes <= max(_ALWAYS_ONE_EACH, 2 * cores) else cores, _MOST_ACTORS)
+        one_each = not lean and nodes <= max(_ALWAYS_ONE_EACH, 2 * cores)
+        actors = min(nodes if one_each else cores, _MOST_ACTORS)
     actors, per_core = min(actors, nodes), 1
     while cpus >= 1 and cores * per_core // actors * actors < cores:
         per_core += 1
     return Shape(actors, math.floor(1e4 / per_core) / 1e4)  # Ray counts in ten-thousandths.
 
 
+class _InHand(NamedTuple):
+    parcel: list[Batch]
+    places: list[int]  # of its actors
+    split: bool
+
+
 class Team:
-    """It is placed, then greeted, then given batches. `calls` holds what it is waiting for."""
+    """It is placed, then greeted, then given parcels. `calls` holds what it is waiting for."""
 
     def __init__(self, shape: Shape) -> None:
         self.shape = shape
         # A group that waits for room is what tells the autoscaler to add hosts.
         self._group = placement_group([{"CPU": shape.cpus_each}] * shape.actors, strategy="SPREAD")
-        self._actors: list[Any] = []
-        self._places: dict[int, list[int]] = {}
+        self._nodes: list[Any] = []
+        self._leader: Any = None
+        self._in_hand: dict[int, _InHand] = {}
+        self._tickets = 0
         self.calls: dict[Any, int | None] = {self._group.ready(): None}
         self.placed_at: float | None = None
         self.workers: list[Worker] = []
@@ -58,48 +72,65 @@ class Team:
         def within(bundle: int) -> PlacementGroupSchedulingStrategy:
             return PlacementGroupSchedulingStrategy(self._group, bundle)
 
-        nodes = [
-            _Node.options(
-                num_cpus=self.shape.cpus_each, scheduling_strategy=within(bundle)
-            ).remote()
-            for bundle in range(self.shape.actors)
+        shape = self.shape
+        self._nodes = [
+            _Node.options(num_cpus=shape.cpus_each, scheduling_strategy=within(bundle)).remote()
+            for bundle in range(shape.actors)
         ]
-        coordinator = _Coordinator.options(
-            num_cpus=0, scheduling_strategy=within(0), max_concurrency=DEPTH * len(nodes)
-        ).remote(nodes)
-        self._actors = [coordinator, *nodes]
-        self.calls[coordinator.greet.remote()] = None
+        self._leader = self._nodes[0]
+        if shape.coordinated:
+            self._leader = _Coordinator.options(
+                num_cpus=0, scheduling_strategy=within(0), max_concurrency=DEPTH * shape.actors
+            ).remote(self._nodes)
+        self.calls[self._leader.greet.remote()] = None
         self.placed_at = time.monotonic()
 
-    def accept(self, greetings: list[Greeting]) -> None:
+    def accept(self, greetings: list[Greeting], ours: str) -> None:
         for worker, theirs in greetings:
-            if theirs != RELEASE:
+            if theirs != ours:
                 raise RunError(
-                    f"The host {worker.host} has distbandit {theirs}, and this one has {RELEASE}. "
+                    f"The host {worker.host} has distbandit {theirs}, and this one has {ours}. "
                     "Install the same version on every host, as `ray up` does. If you called "
                     "ray.init() yourself, its workers import from the current folder first."
                 )
         self.workers = [worker for worker, _ in greetings]
 
-    def offer(self, ticket: int, batch: Batch, depth: int) -> bool:
-        """Take the batch if enough node actors have fewer than `depth` in hand."""
-        loads = Counter(place for places in self._places.values() for place in places)
-        idlest = sorted(range(self.shape.actors), key=loads.__getitem__)
-        places = sorted(idlest[: batch.configuration.nodes])
-        if not self.workers or any(loads[place] >= depth for place in places):
-            return False
-        self._places[ticket] = places
-        self.calls[self._actors[0].run.remote(ticket, pickle.dumps(batch), places)] = ticket
-        return True
+    def room_to_split(self, nodes: int, depth: int) -> list[int]:
+        """Node actors for that many nodes, if enough have fewer than `depth` parcels in hand."""
+        loads = self._loads()
+        places = sorted(sorted(range(self.shape.actors), key=loads.__getitem__)[:nodes])
+        ready = self.workers and self.shape.coordinated
+        if not ready or any(loads[place] >= depth for place in places):
+            return []
+        turn = self._tickets % len(places)  # The larger shares of the nodes go round.
+        return places[turn:] + places[:turn]
 
-    def finish(self, ticket: int) -> list[Worker]:
-        """Free the batch's actors, and say who they were."""
-        places = self._places.pop(ticket)
-        return [self.workers[0], *(self.workers[1 + place] for place in places)]
+    def room_for_whole(self) -> list[int]:
+        """An idle actor, among as many as the team has CPUs."""
+        loads, cpus = self._loads(), math.ceil(self.shape.actors * self.shape.cpus_each - 1e-6)
+        return [place for place in range(cpus) if self.workers and not loads[place]][:1]
+
+    def give(self, parcel: list[Batch], places: list[int], split: bool) -> None:
+        ticket = self._tickets = self._tickets + 1
+        self._in_hand[ticket] = _InHand(parcel, places, split)
+        if split:
+            call = self._leader.run.remote(ticket, pack(parcel), places)
+        else:
+            call = self._nodes[places[0]].run.remote(pack(parcel))
+        self.calls[call] = ticket
+
+    def finish(self, ticket: int) -> tuple[list[Batch], list[Worker]]:
+        """Free the parcel's actors, and say who they were."""
+        parcel, places, split = self._in_hand.pop(ticket)
+        actors = [self.workers[self.shape.coordinated + place] for place in sorted(places)]
+        return parcel, [self.workers[0], *actors] if split else [actors[0]._replace(role="runner")]
 
     @property
-    def tickets(self) -> list[int]:
-        return list(self._places)
+    def parcels(self) -> list[list[Batch]]:
+        return [each.parcel for each in self._in_hand.values()]
 
     def disband(self) -> None:
         remove_placement_group(self._group)  # This ends its actors too.
+
+    def _loads(self) -> Counter[int]:
+        return Counter(place for each in self._in_hand.values() for place in each.places)

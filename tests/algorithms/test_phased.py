@@ -10,9 +10,9 @@ from scipy import optimize, special, stats
 from distbandit.algorithms.catalog import new_coordinator
 from distbandit.algorithms.confidence import Confidence, is_above, is_below, lower_bound
 from distbandit.algorithms.phased.schedule import Schedule
+from distbandit.algorithms.phased.settings import PhasedSE, UCBRevisitedPlus
 from distbandit.algorithms.problem import Problem
 from distbandit.bandit.streams import Key
-from distbandit.experiment.algorithms import PhasedSE, UCBRevisitedPlus
 from distbandit.network.messages import blank_messages
 from distbandit.network.wire import decode, encode
 from tests.support import FIXED, LEVEL, SPREAD, run, trace

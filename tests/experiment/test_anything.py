@@ -5,11 +5,11 @@ from hypothesis import event, given, settings
 from hypothesis import strategies as st
 
 import distbandit
-from distbandit.experiment.algorithms import BUILT_IN
+from distbandit.experiment.algorithms import BUILT_IN, built_in
 from distbandit.experiment.keys import assigned
-from tests.support import PROTOCOLS, run
+from tests.support import LOCKSTEP, run
 
-KINDS = [*BUILT_IN.values(), distbandit.OwnPolicy]
+KINDS = [*map(built_in, BUILT_IN), distbandit.OwnPolicy]
 KEYS = [
     *("horizon", "nodes", "runs", "seed", "checkpoints", "bounds", "arms", "impairment", "sweep"),
     *(f"arms.{key}" for key in distbandit.Arms.model_fields),
@@ -75,7 +75,7 @@ PLAUSIBLE = st.builds(
     bounds=st.booleans(),
     arms=ARMS,
     impairment=IMPAIRMENTS,
-    algorithm=st.sampled_from(list(PROTOCOLS.values())),
+    algorithm=st.sampled_from(list(LOCKSTEP.values())),
     network=NETWORKS,
 )
 

@@ -34,9 +34,9 @@ def test_lost_messages_are_charged_at_the_expected_rate():
     assert_agrees(runs["messages"] - 2 * 4 * runs["syncs"] / (1 - 0.3), 0)
 
 
-def test_prices_change_no_pull(protocol):
+def test_prices_change_no_pull(lockstep):
     prices = {"cost_per_sync": 3, "cost_per_message": 0.5, "cost_per_byte": 0.25}
-    small = BASE | {"horizon": 1500, "runs": 3, "algorithm": protocol}
+    small = BASE | {"horizon": 1500, "runs": 3, "algorithm": lockstep}
     free, priced = run(**small).runs, run(network=prices, **small).runs
     costs = ["communication_cost", "total_cost"]
     assert free.drop(costs).equals(priced.drop(costs))

@@ -74,10 +74,10 @@ def test_rounding_has_no_bias_and_errs_by_under_one_level(bits, mean):
 @pytest.mark.parametrize(
     "arms", [SPREAD, {"values": [0.1, 0.7], "weights": [[1, 2], [2, 1], [3, 3]]}]
 )
-def test_charged_bytes_are_the_encoded_messages(protocol, arms):
+def test_charged_bytes_are_the_encoded_messages(lockstep, arms):
     network = {"latency": 2, "loss": 0.2}
     story = trace(
-        horizon=3000, nodes=4, arms=arms, impairment=FIXED, algorithm=protocol, network=network
+        horizon=3000, nodes=4, arms=arms, impairment=FIXED, algorithm=lockstep, network=network
     )
     assert story.totals["syncs"] > 0
     assert len(story.messages) == 2 * 4 * story.totals["syncs"]

@@ -20,11 +20,11 @@ FORMAT_1 = Path(__file__).parents[1] / "fixtures/format-1"
 @pytest.fixture(autouse=True)
 def computed(monkeypatch):
     """The runs that get simulated, in batches of two, and with no figures drawn."""
-    runs, simulate = [], backends.simulate_inline
+    runs, simulate = [], backends.simulate_timed
     monkeypatch.setattr(plan.Simulation, "batch_size", 2)
     monkeypatch.setattr("distbandit.report.page.write_report", lambda results, folder: None)
     monkeypatch.setattr(
-        backends, "simulate_inline", lambda batch: runs.extend(batch.runs) or simulate(batch)
+        backends, "simulate_timed", lambda batch: runs.extend(batch.runs) or simulate(batch)
     )
     return runs
 
@@ -141,7 +141,7 @@ def test_a_disk_that_fills_at_any_write_loses_nothing(tmp_path, monkeypatch, com
 
 def test_finished_results_stay_readable_if_an_extension_fails(tmp_path, monkeypatch):
     expected = run(out=tmp_path, **BASE)
-    monkeypatch.setattr(backends, "simulate_inline", lambda batch: 1 / 0)
+    monkeypatch.setattr(backends, "simulate_timed", lambda batch: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         run(out=tmp_path, **BASE | {"runs": 20})
     assert_same(distbandit.load(tmp_path), expected)

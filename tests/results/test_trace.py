@@ -18,8 +18,8 @@ ARMS = [
 
 
 @pytest.mark.parametrize("arms", ARMS)
-def test_totals_equal_the_runs_row(protocol, arms):
-    experiment = BASE | {"arms": arms, "algorithm": protocol}
+def test_totals_equal_the_runs_row(lockstep, arms):
+    experiment = BASE | {"arms": arms, "algorithm": lockstep}
     story = trace(3, **experiment)
     assert story.totals == run(**experiment).runs.drop("config", "label", "run").row(3, named=True)
     for name in ("gap_regret", "lost_reward", "reward"):

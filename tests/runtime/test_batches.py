@@ -14,8 +14,8 @@ NOISY = {
 }
 
 
-def test_the_batch_size_changes_nothing(protocol, monkeypatch):
-    experiment = NOISY | {"horizon": 900, "runs": 5, "algorithm": protocol}
+def test_the_batch_size_changes_nothing(lockstep, monkeypatch):
+    experiment = NOISY | {"horizon": 900, "runs": 5, "algorithm": lockstep}
     whole = run(**experiment)
     monkeypatch.setattr(plan.Simulation, "batch_size", 2)
     assert_same(run(**experiment), whole)

@@ -12,16 +12,16 @@ import pytest
 
 import distbandit
 from distbandit.report.progress import Quiet
-from distbandit.runtime import plan, team
+from distbandit.runtime import agenda, plan, team
 from distbandit.runtime.scheduler import TRIES
 from distbandit.runtime.session import private_environment
-from tests.support import FIXED, PROTOCOLS, assert_same, run
+from tests.support import FIXED, LOCKSTEP, assert_same, run
 
 pytestmark = [pytest.mark.ray, pytest.mark.filterwarnings("ignore::UserWarning")]
 
 SMALL = {"horizon": 1500, "nodes": 5, "runs": 3, "arms": {"count": 12}, "impairment": FIXED}
 EVERYTHING = SMALL | {
-    "algorithm": [keys | {"label": label} for label, keys in PROTOCOLS.items()]
+    "algorithm": [keys | {"label": label} for label, keys in LOCKSTEP.items()]
     + [{"name": "ucb1", "label": "alone"}],
     "network": {"latency": 2, "loss": 0.1, "bandwidth": 20},
 }
@@ -58,7 +58,7 @@ def test_ray_equals_inline_for_every_protocol(ray, actors):
 def test_a_killed_actor_costs_only_the_batches_in_flight(ray, monkeypatch, role):
     killed = []
 
-    def kill_once(self, work):
+    def kill_once(self, work, left):
         for process in psutil.Process().children(recursive=True):
             if not killed and process.is_running() and role in " ".join(process.cmdline()):
                 killed.append(process.pid)
@@ -67,6 +67,7 @@ def test_a_killed_actor_costs_only_the_batches_in_flight(ray, monkeypatch, role)
     experiment = SMALL | {"runs": 12}
     expected = run(**experiment)
     monkeypatch.setattr(plan.Simulation, "batch_size", 1)
+    monkeypatch.setattr(agenda, "PARCEL_BATCHES", 1)
     monkeypatch.setattr(Quiet, "advance", kill_once)
     with pytest.warns(UserWarning, match=r'Retrying runs \d+ to \d+ of "phased_se"'):
         results = distbandit.run(experiment, actors=2)
@@ -105,7 +106,7 @@ def test_a_policys_exception_names_its_line_and_is_not_retried(ray):
 
 
 def test_another_version_on_a_worker_is_refused(ray, monkeypatch):
-    monkeypatch.setattr(team, "RELEASE", "9.9")
+    monkeypatch.setattr(agenda, "RELEASE", "9.9")
     with pytest.raises(distbandit.RunError, match=r"has distbandit 0\..*this one has 9\.9"):
         distbandit.run(SMALL | {"nodes": 1})
 
@@ -130,7 +131,7 @@ def test_room_that_comes_late_is_asked_for_and_used(ray, monkeypatch):
         teams.add(self)
         return finish(self, ticket)
 
-    def make_room(self, work):
+    def make_room(self, work, left):
         if not waiting:
             waiting.extend(group["state"] for group in ray.util.placement_group_table().values())
             ray.util.remove_placement_group(taken)
@@ -138,6 +139,7 @@ def test_room_that_comes_late_is_asked_for_and_used(ray, monkeypatch):
             time.sleep(0.2)
 
     monkeypatch.setattr(plan.Simulation, "batch_size", 1)
+    monkeypatch.setattr(agenda, "PARCEL_BATCHES", 1)
     monkeypatch.setattr(team.Team, "finish", note_team)
     monkeypatch.setattr(Quiet, "advance", make_room)
     results = distbandit.run(SMALL | {"nodes": 1, "runs": 150})

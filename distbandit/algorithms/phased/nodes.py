@@ -8,10 +8,10 @@ from distbandit.algorithms.confidence import Confidence
 from distbandit.algorithms.elimination import Scratch, eliminate, new_scratch
 from distbandit.algorithms.nodes import Nodes
 from distbandit.algorithms.phased.schedule import Schedule
+from distbandit.algorithms.phased.settings import UCBRevisitedPlus
 from distbandit.bandit.compiled import Array, Records, helper, kernel
 from distbandit.bandit.pulls import World, enter, leave, now
 from distbandit.bandit.streams import REWARDS, ROUND_UP, Key
-from distbandit.experiment.algorithms import UCBRevisitedPlus
 from distbandit.network.messages import Messages
 from distbandit.network.rounding import round_means, slack_of, total_of
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from distbandit.algorithms.confidence import Confidence, confidence_for
+from distbandit.algorithms.phased.settings import Phased, PhasedSE, UCBRevisitedPlus
 from distbandit.algorithms.problem import Problem
 from distbandit.bandit.compiled import Array
-from distbandit.experiment.algorithms import Phased, PhasedSE, UCBRevisitedPlus
 
 
 @dataclass(frozen=True)

@@ -5,13 +5,16 @@ MOSS (Audibert and Bubeck, 2009): mean + sqrt(max(0, ln(T / (K n))) / n).
 """
 
 import math
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
+from distbandit.algorithms.confidence import exploration_level
+from distbandit.algorithms.costs import SCORE, STEP
 from distbandit.algorithms.nodes import learn
-from distbandit.algorithms.pooled.nodes import PooledNodes
-from distbandit.bandit.compiled import Array, Record, Records, inlined, kernel
+from distbandit.algorithms.pooled.nodes import Players, Rule, Scoring
+from distbandit.algorithms.problem import Problem
+from distbandit.bandit.compiled import Array, Record, Records, heed_signals, inlined, kernel
 from distbandit.bandit.pulls import (
     Bandit,
     World,
@@ -23,44 +26,78 @@ from distbandit.bandit.pulls import (
     pull,
 )
 from distbandit.bandit.streams import REWARDS, Key
-from distbandit.experiment.algorithms import MOSS, UCB1
 
 _LINE = np.dtype([("base", "f8"), ("width", "f8")])
+_LONGEST_RIDE = 2**27  # Ctrl-C waits for its end.
 _ESTABLISHED = 1024  # With fewer samples, a lead is too short to be worth riding.
 
 
 class _Index(NamedTuple):
     moss: bool
+    alpha: float
+    inflated: bool
     pulls_per_arm: float  # T / K
     scale: float
     start: int
     sharers: int
     counts_misses: bool
+    lines: Records  # for the arms that the playing node chooses among
 
 
-class IndexNodes(PooledNodes[UCB1 | MOSS]):
-    def play_until(self, world: World, key: Key, stops: Array) -> None:
-        problem = self.problem
-        index = _Index(
-            moss=isinstance(self.settings, MOSS),
-            pulls_per_arm=self.sharers * problem.horizon / problem.arms,
-            scale=problem.scale,
-            start=problem.start,
-            sharers=self.sharers,
-            counts_misses=self.settings.on_miss == "zero",
-        )
-        _play_index(world, key, self.slots, stops, index, np.zeros(problem.arms, _LINE))
+def index_rule(
+    problem: Problem,
+    players: Players,
+    *,
+    moss: bool = False,
+    alpha: float = 2.0,
+    inflated: bool = False,
+    counts_misses: bool = False,
+) -> Rule:
+    index = _Index(
+        moss=moss,
+        alpha=float(alpha),
+        inflated=inflated,
+        pulls_per_arm=players.sharers * problem.horizon / problem.arms,
+        scale=problem.scale,
+        start=problem.start,
+        sharers=players.sharers,
+        counts_misses=counts_misses,
+        lines=np.zeros(problem.arms, _LINE),
+    )
+    return Rule(_play_index, index)
+
+
+class _IndexPolicy(Scoring):
+    def rule(self, problem: Problem, players: Players) -> Rule:
+        zeros = self.on_miss == "zero"
+        return index_rule(problem, players, moss=isinstance(self, MOSS), counts_misses=zeros)
+
+    def seconds(self, problem: Problem, syncs: int, leaps: bool) -> float:
+        return problem.horizon * (STEP + problem.arms * SCORE / 4)
+
+
+class UCB1(_IndexPolicy):
+    """UCB1: mean + sqrt(2 ln t / n)."""
+
+    name: Literal["ucb1"] = "ucb1"
+    needs_horizon = False
+
+
+class MOSS(_IndexPolicy):
+    """MOSS: mean + sqrt(max(0, ln(T / (K n))) / n)."""
+
+    name: Literal["moss"] = "moss"
 
 
 @kernel
 def _play_index(
-    world: World, key: Key, slots: Records, stops: Array, index: _Index, lines: Records
+    world: World, key: Key, slots: Records, among: Array, stops: Array, index: _Index
 ) -> None:
     for run, node in np.ndindex(slots.shape[:2]):
         bandit = enter(world, key, run, node, REWARDS)
-        for slot in slots[run, node]:
-            _score(index, slot, lines[slot.arm])
-        _play_node(bandit, slots[run, node], int(stops[run]), index, lines)
+        for place, arm in enumerate(among):
+            _score(index, slots[run, node, arm], index.lines[place])
+        _play_node(bandit, slots[run, node], among, int(stops[run]), index)
         leave(bandit)
 
 
@@ -83,18 +120,22 @@ def _score(index: _Index, slot: Record, line: Record) -> None:
 
 
 @inlined
-def _play_node(bandit: Bandit, slots: Records, stop: int, index: _Index, lines: Records) -> None:
+def _play_node(bandit: Bandit, slots: Records, among: Array, stop: int, index: _Index) -> None:
     """Score all arms once, then play the leader for as long as no other can have passed it."""
-    stretch = 1
+    stretch, lines = 1, index.lines[: len(among)]
+    slope = index.alpha / 2 * (3 if index.inflated else 1)  # The level grows by 1/t, or under 3/t.
     while now(bandit) < stop:
         since, t = now(bandit), now(bandit) + 1 - index.start
         until, boost, later = stop, 0.0, 0.0
         if not index.moss:
             until = min(stop, since + stretch)
-            boost = math.sqrt(2 * math.log(index.sharers * t))
-            later = boost + (stretch - 1) / (t * max(boost, 1))  # Its tangent lies above it.
-        arm, ceiling = _leader(lines, boost, later)
-        slot, line = slots[arm], lines[arm]
+            boost = math.sqrt(index.alpha * exploration_level(index.sharers * t, index.inflated))
+            later = boost + slope * (stretch - 1) / (t * max(boost, 1e-30))  # A tangent, above it.
+        if len(lines) > 256:
+            heed_signals()
+        place, ceiling = _leader(lines, boost, later)
+        arm, line = among[place], lines[place]
+        slot = slots[arm]
         # Where another arm is about to pass, look less far ahead.
         close = line.base + line.width * boost <= ceiling
         stretch = 1 + stretch // 4 if close else min(2 * stretch, 8 + t // 1024)
@@ -106,6 +147,7 @@ def _play_node(bandit: Bandit, slots: Records, stop: int, index: _Index, lines: 
             _score(index, slot, line)
             if now(bandit) == until or line.base + line.width * boost <= ceiling:
                 break
+        slot.plays += now(bandit) - since
 
 
 @inlined
@@ -126,7 +168,7 @@ def _ride_lead(
     bandit: Bandit, slot: Record, until: int, since: int, index: _Index, boost: float, bar: float
 ) -> None:
     """Pull while the mean, with the least bonus that it will have meanwhile, is above `bar`."""
-    most = min(until - now(bandit), slot.count // 64)
+    most = min(until - now(bandit), slot.count // 64, _LONGEST_RIDE)
     fixed, width = _bonus(index, slot.count + most)
     toll = max(bar - fixed - width * boost, slot.total / slot.count - index.scale)  # Finite.
     toll += 1e-12 * (abs(toll) + index.scale)  # A tie is left to the exact comparison.

@@ -1,7 +1,8 @@
 """What nodes that hold every arm share. Slot j is arm j."""
 
 from abc import abstractmethod
-from typing import Generic, TypeVar
+from collections.abc import Callable
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -12,19 +13,51 @@ from distbandit.bandit.compiled import Array, Records, kernel
 from distbandit.bandit.pulls import World
 from distbandit.bandit.streams import Key
 from distbandit.experiment.algorithms import Pooled
+from distbandit.experiment.base import Choice
 from distbandit.network.messages import Messages
 
-S = TypeVar("S", bound=Pooled)
+
+class Rule(NamedTuple):
+    """What to pull. Pooled algorithms and the learners of protocols run the same ones.
+
+    `play(world, key, slots, among, stops, state)` is a kernel that plays every node of each run
+    until its round in `stops`, choosing among the arms in `among`, which ascend.
+    """
+
+    play: Callable[[World, Key, Records, Array, Array, Any], None]
+    state: Any
 
 
-class PooledNodes(Nodes, Generic[S]):
-    def __init__(self, settings: S, problem: Problem, runs: int, nodes: int) -> None:
+class Players(NamedTuple):
+    """Who plays by a rule."""
+
+    runs: int
+    nodes: int
+    sharers: int  # t and T stand for the pulls of this many nodes
+
+
+class Compiled(Pooled):
+    """A built-in pooled algorithm."""
+
+    @abstractmethod
+    def rule(self, problem: Problem, players: Players) -> Rule: ...
+
+    @abstractmethod
+    def seconds(self, problem: Problem, syncs: int, leaps: bool) -> float:
+        """Roughly, for one node in one run. No result depends on it."""
+
+
+class Scoring(Compiled):
+    on_miss: Choice[Literal["skip", "zero"]] = "skip"
+    """Whether a pull that does not accrue is no sample, or a reward of 0."""
+
+
+class PooledNodes(Nodes):
+    def __init__(self, settings: Pooled, problem: Problem, runs: int, nodes: int) -> None:
         super().__init__(problem, runs, nodes, problem.arms)
-        self.settings = settings
+        self._sync = settings.sync
         self.slots["arm"] = np.arange(problem.arms)
         self.sizes[:] = problem.arms
-        # With a schedule, t and T stand for the pulls of all nodes.
-        self.sharers = problem.nodes if settings.sync else 1
 
     @abstractmethod
     def play_until(self, world: World, key: Key, stops: Array) -> None:
@@ -35,10 +68,21 @@ class PooledNodes(Nodes, Generic[S]):
             _add_samples(messages, self.slots)
 
     def play(self, world: World, key: Key, phase: int, rounds: Array) -> None:
-        self.play_until(world, key, next_sync(self.settings.sync, self.problem, phase, rounds))
+        self.play_until(world, key, next_sync(self._sync, self.problem, phase, rounds))
 
     def report(self, key: Key, phase: int) -> Messages:
         return self._news(with_drops=False)
+
+
+class CompiledNodes(PooledNodes):
+    def __init__(self, settings: Compiled, problem: Problem, runs: int, nodes: int) -> None:
+        super().__init__(settings, problem, runs, nodes)
+        sharers = problem.nodes if settings.sync else 1
+        self._rule = settings.rule(problem, Players(runs, nodes, sharers))
+        self._among = np.arange(problem.arms)
+
+    def play_until(self, world: World, key: Key, stops: Array) -> None:
+        self._rule.play(world, key, self.slots, self._among, stops, self._rule.state)
 
 
 @kernel

@@ -9,7 +9,7 @@ import numpy as np
 
 from distbandit.algorithms.pooled.nodes import PooledNodes
 from distbandit.algorithms.problem import Problem
-from distbandit.bandit.compiled import Array
+from distbandit.bandit.compiled import Array, direct
 from distbandit.bandit.pulls import World, enter_from_python, leave_from_python, pull_from_python
 from distbandit.bandit.streams import POLICY, Key
 from distbandit.errors import InputError
@@ -18,12 +18,12 @@ from distbandit.experiment.code.user_code import UserCode
 from distbandit.network.messages import Messages
 
 
-class OwnNodes(PooledNodes[OwnPolicy]):
+class OwnNodes(PooledNodes):
     def __init__(
         self, settings: OwnPolicy, code: UserCode, problem: Problem, runs: int, nodes: int
     ) -> None:
         super().__init__(settings, problem, runs, nodes)
-        self._code = code
+        self._code, self._options = code, settings.options
         self._policies: dict[tuple[int, ...], Any] = {}
 
     def receive(self, messages: Messages) -> None:
@@ -39,12 +39,16 @@ class OwnNodes(PooledNodes[OwnPolicy]):
             if (run, node) not in self._policies:
                 self._policies[run, node] = self._new_policy(key, run, node)
             policy = self._policies[run, node]
-            counts, totals = [0] * self.problem.arms, [0.0] * self.problem.arms
+            arms, start = self.problem.arms, self.problem.start
+            counts, totals = [0] * arms, [0.0] * arms
+            pull = direct(pull_from_python, world, run, node, 0)
             played = enter_from_python(world, key, run, node)
             with self._code.running():
                 for t in range(played + 1, int(stops[run]) + 1):
-                    arm = self._checked(policy, policy.choose(t - self.problem.start), t)
-                    accrued, reward = pull_from_python(world, run, node, arm)
+                    arm = policy.choose(t - start)
+                    if type(arm) is not int or not 0 <= arm < arms:
+                        arm = self._checked(policy, arm, t)
+                    accrued, reward = pull(world, run, node, arm)
                     policy.observe(arm, reward if accrued else None)
                     counts[arm] += accrued
                     totals[arm] += reward
@@ -56,7 +60,7 @@ class OwnNodes(PooledNodes[OwnPolicy]):
     def _new_policy(self, key: Key, run: int, node: int) -> Any:
         place = (key.first_run + run, key.first_node + node, self.problem.start, POLICY)
         rng = np.random.default_rng(np.random.SeedSequence(key.seed, spawn_key=place))
-        options = copy.deepcopy(self.settings.options)
+        options = copy.deepcopy(self._options)
         with self._code.running():
             return self._code.loaded(
                 arms=self.problem.arms, horizon=self.problem.horizon, rng=rng, **options

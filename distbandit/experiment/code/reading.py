@@ -23,6 +23,7 @@ from distbandit.experiment.code.snapshot import snapshot
 from distbandit.experiment.code.user_code import UserCode
 from distbandit.experiment.text import read_text
 
+POLICY_ONLY = ("sync", "anytime")
 _MOST_PARTS = 60  # They only name a difference; the digest of the whole finds it.
 
 
@@ -38,16 +39,44 @@ def read_code(settings: OwnPolicy, folder: Path) -> UserCode:
 def check_calls(code: UserCode, settings: OwnPolicy) -> None:
     """Refuse, before anything runs, a class that cannot be called as it will be."""
     who, kind = f"{code.file}: {code.class_name}", code.loaded
-    for method in ("choose(self, t)", "observe(self, arm, reward)"):
-        if not callable(getattr(kind, method.partition("(")[0], None)):
-            raise InputError(f"{who} has no {method}. Add that method.")
+    if code.is_protocol:
+        _check_protocol(who, kind, settings)
+        given, told = settings.options, "its options"
+    else:
+        _check_policy(who, kind)
+        given = {"arms": 1, "horizon": 1, "rng": None, **settings.options}
+        told = "the keywords arms, horizon, rng and its options"
     try:
-        inspect.signature(kind).bind(arms=1, horizon=1, rng=None, **settings.options)
+        inspect.signature(kind).bind(**given)
     except TypeError as error:
         raise InputError(
-            f"{who} is called with the keywords arms, horizon, rng and its options, but: {error}. "
-            "Mend its __init__, or algorithm.options."
+            f"{who} is called with {told}, but: {error}. Mend its __init__, or algorithm.options."
         ) from None
+
+
+def _check_policy(who: str, kind: type) -> None:
+    if not hasattr(kind, "choose") and callable(node := getattr(kind, "node", None)):
+        raise InputError(f"{_definition(node, who)}: write `async def node`, to make a protocol.")
+    for method in ("choose(self, t)", "observe(self, arm, reward)"):
+        if not callable(getattr(kind, method.partition("(")[0], None)):
+            raise InputError(
+                f"{who} has no {method}. Add that method, or for a protocol `async def node`."
+            )
+
+
+def _check_protocol(who: str, kind: type, settings: OwnPolicy) -> None:
+    hub = getattr(kind, "coordinator", None)
+    if hub is not None and not inspect.iscoroutinefunction(inspect.unwrap(hub)):
+        raise InputError(f"{_definition(hub, who)}: write `async def coordinator`.")
+    for key in POLICY_ONLY:
+        if getattr(settings, key):
+            complaint = f"does not apply to {kind.__name__}: a protocol sets its own schedule."
+            raise BadKey(f"algorithm.{key}", None, f"{complaint} Remove it.")
+
+
+def _definition(method: object, otherwise: str) -> str:
+    code = getattr(method, "__code__", None)
+    return f"{code.co_filename}, line {code.co_firstlineno}" if code else otherwise
 
 
 def _code_of_file(path: Path, class_name: str) -> UserCode:

@@ -43,12 +43,10 @@ def cells_of_frame(frame: Any) -> Cells:
 def cells_of_file(path: Path, request: Request) -> Cells:
     warnings: list[str] = []
     text = read_text(path, warnings.append)
-    start, delimiters = 0, _DELIMITERS
-    if declared := _DECLARATION.match(text):
-        start, delimiters = declared.end(), declared[1]
+    start, delimiters = dialects(text)
 
     def rows(delimiter: str) -> Iterator[Row]:
-        return _rows(path, text, start, delimiter)
+        return split_rows(path, text, start, delimiter)
 
     # The header is the row, under any delimiter, with the most headers that we look for.
     best, header, header_row, delimiter = (0, 0), [], 0, delimiters[0]
@@ -69,7 +67,13 @@ def cells_of_file(path: Path, request: Request) -> Cells:
     return Cells(str(path), header, below, delimiter, warnings)
 
 
-def _rows(path: Path, text: str, start: int, delimiter: str) -> Iterator[Row]:
+def dialects(text: str) -> tuple[int, str]:
+    """Where the table starts, and the delimiters that it may have."""
+    declared = _DECLARATION.match(text)
+    return (declared.end(), declared[1]) if declared else (0, _DELIMITERS)
+
+
+def split_rows(path: Path, text: str, start: int, delimiter: str) -> Iterator[Row]:
     lines = (line[0] for line in re.compile(r".*\n|.+").finditer(text, start))
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     number = 0

@@ -1,0 +1,1 @@
+"""Protocols: coroutines that pull, send and receive, and the scheduler that runs them."""

@@ -1,0 +1,93 @@
+"""A protocol's mistakes, each as one message with the file, the line, the node and the round."""
+
+import math
+import operator
+import sys
+import traceback
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from types import CodeType, FrameType
+from typing import Any, NoReturn
+
+from distbandit.experiment.base import as_whole
+
+CallSite = tuple[CodeType, int]  # Working out the line would cost as much as the pull.
+ONLY_VERBS = (
+    "awaits something else than pull, play, receive or wait. Time is simulated, so asyncio has no "
+    "part in it: `await node.pull(None, rounds)` idles."
+)
+
+
+class Mistake(BaseException):
+    """Raised inside a protocol's own code, where `except Exception` must not swallow it."""
+
+    def __init__(self, text: str, place: str | None = None) -> None:
+        super().__init__(text)
+        self.place = place
+
+
+def place_at(site: CallSite) -> str:
+    code, offset = site
+    lines = (line for start, stop, line in code.co_lines() if start <= offset < stop and line)
+    return f"{code.co_filename}, line {next(lines, code.co_firstlineno)}, in {code.co_name}"
+
+
+def forgotten_await(site: CallSite) -> Mistake:
+    return Mistake("this call does nothing without `await` in front of it.", place_at(site))
+
+
+def frames_of_waiting(coroutine: Any) -> list[traceback.FrameSummary]:
+    """From the coroutine to the innermost one that it awaits."""
+    frames = []
+    while frame := getattr(coroutine, "cr_frame", None):
+        frames.append((frame, frame.f_lineno))
+        coroutine = coroutine.cr_await
+    return traceback.StackSummary.extract(frames, lookup_lines=False)
+
+
+def whole_number(value: Any, what: str, below: float = math.inf) -> int:
+    """An int, a NumPy integer or a float such as 1e6, that is at least 0."""
+    try:
+        number = operator.index(as_whole(value))
+    except TypeError:
+        number = -1
+    if not 0 <= number < below:
+        allowed = "at least 0" if below == math.inf else f"from 0 to {below - 1}"
+        raise Mistake(f"{what} is {_brief(value)}. Give a whole number, {allowed}.")
+    return number
+
+
+def _brief(value: object) -> str:
+    text = repr(value)
+    return text if len(text) <= 60 else text[:59] + "…"
+
+
+@contextmanager
+def unawaited_coroutines_raised(files: frozenset[str]) -> Iterator[None]:
+    """Python only warns of a call to one's own `async def` without `await`, and goes on."""
+    show, tracer = warnings.showwarning, sys.gettrace()
+
+    def raise_in_caller(message: Any, category: Any, file: str, line: int, *rest: Any) -> None:
+        if not str(message).endswith("was never awaited"):
+            return show(message, category, file, line, *rest)
+
+        # An exception from here would be ignored, so a tracer raises it at the next line.
+        def complain(frame: FrameType, event: str, argument: object) -> NoReturn:
+            raise Mistake(f"{message}. Put `await` in front of it.", f"{file}, line {line}")
+
+        for frame, number in traceback.walk_stack(sys._getframe()):
+            if (frame.f_code.co_filename, number) == (file, line) and file in files:
+                frame.f_trace = complain
+                sys.settrace(lambda *event: None)
+                return None
+        return show(message, category, file, line, *rest)
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("always", "coroutine .* was never awaited")
+        warnings.showwarning = raise_in_caller  # type: ignore[assignment]
+        try:
+            yield
+        finally:
+            if sys.gettrace() is not tracer:
+                sys.settrace(tracer)

@@ -1,0 +1,35 @@
+"""A trace on disk: its tables and its figures."""
+
+import json
+from pathlib import Path
+
+from distbandit.errors import InputError
+from distbandit.report.graph import graph_figure
+from distbandit.report.lanes import lanes_figure
+from distbandit.report.style import save_figure
+from distbandit.report.timeline import timeline_figure
+from distbandit.results.files import make_folder, write_atomically, write_csv
+from distbandit.results.trace.story import Trace
+
+_ABOUT = "trace.json"
+_TABLES = ("phases", "messages", "pulls", "spans", "links")
+_FIGURES = ("timeline", "lanes", "network")
+
+
+def save_trace(trace: Trace, folder: Path) -> None:
+    about = json.dumps({"label": trace.label, "run": trace.run, "totals": trace.totals}, indent=1)
+    files = [_ABOUT, *(f"{name}.csv" for name in _TABLES)]
+    files += [f"{name}.{kind}" for name in _FIGURES for kind in ("png", "pdf")]
+    same = (folder / _ABOUT).is_file() and (folder / _ABOUT).read_bytes() == about.encode()
+    if not same and any((folder / name).exists() for name in files):
+        raise InputError(f"{folder} holds another trace. Choose another --out, or remove it.")
+    make_folder(folder)
+    write_atomically(folder / _ABOUT, about.encode())
+    for name in _TABLES:
+        if (table := getattr(trace, name)) is not None:
+            write_csv(folder / f"{name}.csv", table)
+    if len(trace.phases):
+        save_figure(timeline_figure(trace), folder / "timeline")
+    save_figure(lanes_figure(trace), folder / ("lanes" if len(trace.phases) else "timeline"))
+    if len(trace.links):
+        save_figure(graph_figure(trace), folder / "network")

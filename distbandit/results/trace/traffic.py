@@ -1,0 +1,104 @@
+"""Every message of a run, and what crossed each link."""
+
+import json
+from collections import Counter
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any
+
+import polars as pl
+
+from distbandit.network import wire
+from distbandit.network.routes import Routes
+from distbandit.protocols import payloads
+from distbandit.runtime.replay import Phase, Replay
+
+_NEVER = 2**62
+_MESSAGES = {
+    **dict.fromkeys(("phase", "node"), pl.Int64),
+    "direction": pl.String,
+    **dict.fromkeys(("sent", "arrived", "bytes", "attempts"), pl.Int64),
+    **dict.fromkeys(("contents", "encoded", "sender", "receiver"), pl.String),
+    "hops": pl.Int64,
+}
+_LINKS = {
+    **dict.fromkeys(("one", "other"), pl.String),
+    **dict.fromkeys(("latency", "messages", "bytes"), pl.Int64),
+}
+
+
+def message_table(replay: Replay, names: list[str]) -> pl.DataFrame:
+    """`names` are the nodes', and then the coordinator's."""
+    rows, hub = [], len(names) - 1
+    for phase, sender, receiver, sent, arrived, hops, attempts, data, contents in _messages(replay):
+        direction = "down" if sender == hub else "up" if receiver == hub else "across"
+        where = phase, receiver if sender == hub else sender, direction
+        what = len(data), attempts, json.dumps(_jsonable(contents)), data.hex()
+        rows.append((*where, sent, arrived, *what, names[sender], names[receiver], hops))
+    return pl.DataFrame(rows, schema=_MESSAGES, orient="row")
+
+
+def _messages(replay: Replay) -> Iterator[tuple[Any, ...]]:
+    # The order of participants within a wave means nothing.
+    for sender, receiver, sent, arrived, attempts, data in sorted(
+        replay.letters, key=lambda letter: (letter.sent, letter.sender)
+    ):
+        way = sent, min(int(arrived), _NEVER), len(attempts), sum(attempts)
+        yield None, sender, receiver, *way, data, payloads.decode(data)
+    for number, phase in enumerate(replay.phases, 1):
+        yield from ((number, *rest) for rest in _messages_of_sync(phase))
+
+
+def _messages_of_sync(phase: Phase) -> Iterator[tuple[Any, ...]]:
+    sent, hub = phase.stop, len(phase.shares)
+    for down, (messages, _, ways) in enumerate(phase.sync):
+        arrivals = [min(sent + int(delay), _NEVER) for delay in ways["delay"][0]]
+        for node, arrived in enumerate(arrivals):
+            data, ends = wire.encode(messages, 0, node), (hub, node) if down else (node, hub)
+            counts = ways[["hops", "attempts"]][0, node].tolist()
+            yield *ends, sent, arrived, *counts, data, wire.decode(data, messages.bits)
+        sent = max(arrivals)
+
+
+def _jsonable(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {str(_jsonable(key)): _jsonable(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [*map(_jsonable, value)]
+    if isinstance(value, bytes):
+        return value.hex()
+    return value if isinstance(value, int | float | str | None) else str(value)
+
+
+def link_table(replay: Replay, routes: Routes, names: list[str]) -> pl.DataFrame:
+    """Every link of the graph; of the complete one, those that were used."""
+    messages: Counter[tuple[int, ...]] = Counter()
+    sizes: Counter[tuple[int, ...]] = Counter()
+    for link, attempts, size in _crossings(replay, routes):
+        messages[tuple(sorted(link))] += attempts
+        sizes[tuple(sorted(link))] += size
+    links = sorted({*messages, *(() if routes.complete else routes.graph.edges)})
+    rows = [
+        (
+            names[one],
+            names[other],
+            routes.link_latency(one, other),
+            messages[one, other],
+            sizes[one, other],
+        )
+        for one, other in links
+    ]
+    return pl.DataFrame(rows, schema=_LINKS, orient="row")
+
+
+def _crossings(replay: Replay, routes: Routes) -> Iterator[tuple[tuple[int, int], int, int]]:
+    for letter in replay.letters:
+        links = pairwise(routes.path(letter.sender, letter.receiver))
+        for link, attempts in zip(links, letter.attempts, strict=True):
+            yield link, attempts, attempts * len(letter.data)
+    for passage in (passage for phase in replay.phases for passage in phase.sync):
+        uses = passage.ways[["link_messages", "link_bytes"]][0].tolist()
+        for link, (attempts, size) in zip(
+            enumerate(routes.towards_coordinator()), uses, strict=True
+        ):
+            yield link, attempts, size
