@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import distbandit
+from distbandit.experiment.algorithms import BUILT_IN, built_in
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT.parent / "shared/data"
@@ -62,13 +63,16 @@ LOCKSTEP = {
     "random in 3 bits": {"partition": "random", "bits": 3},
     "auto bits": {"bits": "auto", "shrink": 3, "max_syncs": 2},
     "anytime": {"anytime": True},
-    "ucb_revisited": {"name": "ucb_revisited"},
-    "ucb_revisited_plus": {"name": "ucb_revisited_plus"},
     "se": {"name": "se", "sync": {"budget": 3}},
     "ucb1": {"name": "ucb1", "sync": {"every": 200}},
     "moss": {"name": "moss", "sync": {"budget": 1}, "anytime": True},
     "thompson": {"name": "thompson", "sync": {"first": 10, "ratio": 3}},
-    "kl_ucb": {"name": "kl_ucb", "sync": {"budget": 2}},
-    "held_thompson": {"name": "held_thompson"},
     "own": {"name": EXAMPLE_POLICY, "sync": {"every": 400}},
+}
+PROTOCOLS = [name for name in BUILT_IN if hasattr(built_in(name), "protocol")]
+# A new lockstep algorithm is tested with its defaults, or with a schedule if it needs one to talk.
+LOCKSTEP |= {
+    name: {"name": name} | ({} if built_in(name)().communicates else {"sync": {"budget": 2}})
+    for name in BUILT_IN
+    if name not in (*LOCKSTEP, *PROTOCOLS, "phased_se")
 }

@@ -56,6 +56,7 @@ def peeks(tree):
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_run_one_way(layer):
     allowed = {"errors", "version", *LAYERS[: LAYERS.index(layer) + 1]}
+    allowed |= {""} if layer == "protocols" else set()  # The built-in ones use the public names.
     for module in (module for tree in trees(layer) for module in imports(tree)):
         package, _, rest = module.partition(".")
         assert package != "distbandit" or rest.partition(".")[0] in allowed

@@ -10,7 +10,6 @@ from tests.support import assert_agrees, run
 
 FOLDER = Path(__file__).with_name("reference")
 EXPECTED = json.loads((FOLDER / "expected.json").read_text())
-OF_PROTOCOLS = json.loads((FOLDER / "protocols/expected.json").read_text())
 
 
 @pytest.mark.parametrize("engine", ["auto", "step"])
@@ -28,19 +27,3 @@ def test_reference_case(case, engine):
 def test_smpybandits(name, mean, error):
     results = run(horizon=5000, runs=1000, arms=[n / 10 for n in range(1, 10)], algorithm=name)
     assert_agrees(results.runs["regret"], mean, error)
-
-
-@pytest.mark.parametrize("engine", ["auto", "step"])
-@pytest.mark.parametrize("case", [case for case in OF_PROTOCOLS if case.startswith("engine")])
-def test_the_engine_of_protocols(case, engine):
-    check_protocol(case, engine)
-
-
-def check_protocol(case, engine="auto"):
-    results = distbandit.run(FOLDER / f"protocols/{case}.toml", "inline", engine=engine)
-    for measure, expected in OF_PROTOCOLS[case].items():
-        if measure != "source" and expected["se"]:
-            assert_agrees(results.runs[measure], expected["mean"], expected["se"])
-        elif measure != "source":
-            assert set(results.runs[measure]) == {expected["mean"]}
-    return results

@@ -15,6 +15,7 @@ from distbandit.experiment.base import (
     Flag,
     OrNone,
     Section,
+    as_whole,
     canonical,
     suggest,
     whole,
@@ -31,6 +32,13 @@ BUILT_IN = {
     "kl_ucb": "algorithms.pooled.kl_ucb:KLUCB",
     "thompson": "algorithms.pooled.thompson:Thompson",
     "held_thompson": "algorithms.pooled.held_thompson:HeldThompson",
+    "gosine": "protocols.published.gosine:GosInE",
+    "aogb": "protocols.published.aogb:AOGB",
+    "dpe2": "protocols.published.dpe2:DPE2",
+    "flooding": "protocols.published.flooding:Flooding",
+    "coop_ucb2": "protocols.published.coop_ucb2:CoopUCB2",
+    "batched_se": "protocols.published.batched_se:BatchedSE",
+    "triggered": "protocols.published.triggered:Triggered",
 }
 
 Bounds = Choice[Literal["hoeffding", "kl"]]
@@ -153,10 +161,21 @@ def built_in(name: str) -> type[Algorithm]:
     types = get_type_hints(found, include_extras=True)
     fields: dict[str, Any] = {"name": (Literal[name], name)}
     for key, parameter in inspect.signature(found).parameters.items():
-        fields[key] = types[key], parameter.default
+        fields[key] = _as_key(types[key], parameter.default), parameter.default
     settings = create_model(class_name, __base__=BuiltInProtocol, __doc__=found.__doc__, **fields)
     settings.protocol = found
     return settings
+
+
+def _as_key(kind: Any, default: Any) -> Any:
+    """A protocol's field, read as the keys of other algorithms are."""
+    if default is None:
+        return OrNone[kind]  # type: ignore[misc]
+    if isinstance(default, str):
+        return Choice[kind]  # type: ignore[misc]
+    if type(default) is int:
+        return Annotated[kind, Field(strict=True), BeforeValidator(as_whole)]
+    return Annotated[kind, Field(strict=True)]
 
 
 def as_table(entry: Any) -> Any:

@@ -101,6 +101,7 @@ _COMPLAINTS = {
     "dict_type": "should be a table of keys",
     "too_short": "is empty: give at least one value",
     "too_long": "has {actual_length:,} values, above the limit of {max_length:,}",
+    "greater_than": "should be above {gt:,.15g}",
     "greater_than_equal": "should be at least {ge:,.15g}",
     "less_than_equal": "should be at most {le:,.15g}",
 }

@@ -1,7 +1,6 @@
 """A protocol says what to share, and a learner what to pull, by a pooled algorithm's kernel."""
 
 import math
-import types
 from collections.abc import Awaitable, Iterable, Mapping
 from numbers import Real
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
@@ -23,7 +22,6 @@ from distbandit.errors import InputError
 from distbandit.experiment.base import BadKey, Choice, Count, Positive, Section, explained
 from distbandit.experiment.limits import MAX_NODES, MAX_PULLS
 from distbandit.protocols.mistakes import Mistake, whole_number
-from distbandit.protocols.participant import Action
 
 if TYPE_CHECKING:
     from distbandit.protocols.node import Node
@@ -119,6 +117,7 @@ class Learner:
         self._slots, self._all = np.zeros((1, 1, node.arms), SLOT), np.arange(node.arms)
         self._unsent, self._news = np.zeros((2, node.arms), TALLY)
         self._slots["arm"] = self._unsent["arm"] = self._all
+        self._place = (*node._scene.key[:2], node.id)
         self._stops = np.zeros(1, np.int64)
         self._counts, self._totals = self._slots["count"][0, 0], self._slots["total"][0, 0]
         views = self._counts, self._totals, self._slots["plays"][0, 0], self._unsent["count"]
@@ -149,23 +148,22 @@ class Learner:
         if (known := self._counts.item(arm) + count) > 2**62:
             raise Mistake("the learner's count overflows. Tell it of each sample only once.")
         self._counts[arm] = known
-        self._totals[arm] += total
+        self._totals[arm] = self._totals.item(arm) + total
 
     def news(self, arms: Iterable[int] | None = None) -> list[tuple[int, int, float]]:
         """(arm, count, total) of its own samples since they were last returned, ready to send."""
         among = self._all if arms is None else self._checked(arms)
-        taken = self._news[: self._take_news(self._unsent, among, self._news)].tolist()
+        if not (used := self._take_news(self._unsent, among, self._news)):
+            return []
+        taken = self._news[:used].tolist() if used > 1 else [self._news.item(0)]
         # msgpack takes nine bytes for a float, and one for a small integer.
         whole = self._node.kind == "bernoulli"
         return [(arm, count, int(total) if whole else total) for arm, count, total in taken]
 
-    @types.coroutine
-    def _play(self, rounds: int, among: Array, wake: bool) -> Action[Pulled]:
+    async def _play(self, rounds: int, among: Array, wake: bool) -> Pulled:
         node = self._node
-        start = node._scene.now
-        node._until, node._wakes = start + rounds, wake
-        yield node
-        self._stops[0] = stop = node._scene.now
+        node._unawaited, start = False, node.now
+        self._stops[0] = stop = await node._sleep(start + rounds, wake)
         if stop == start:
             return Pulled(0, 0, 0.0)
         before = None if node._spans is None else self.plays.copy()
@@ -178,13 +176,17 @@ class Learner:
 
     def _arguments(self, among: Array, start: int) -> tuple[Any, Key, Records, Array, Array, Any]:
         node = self._node
-        key = Key(*node._scene.key[:2], node.id, start)  # Each stretch has its own draws.
+        key = Key(*self._place, start)  # Each stretch has its own draws.
         return node._world, key, self._slots, among, self._stops, self._rule.state
 
     def _checked(self, arms: Iterable[int]) -> Array:
         if not isinstance(arms, Iterable):
             raise Mistake(f"arms is {arms!r}. Give a list of arms.")
-        checked = {whole_number(arm, "the arm", self._node.arms) for arm in arms}
+        limit = self._node.arms
+        checked = {
+            arm if type(arm) is int and 0 <= arm < limit else whole_number(arm, "the arm", limit)
+            for arm in arms
+        }
         return np.array(sorted(checked), np.int64)
 
     def _checked_total(self, count: int, total: Any) -> float:

@@ -2,6 +2,7 @@
 
 import math
 import operator
+import re
 import sys
 import traceback
 import warnings
@@ -13,6 +14,7 @@ from typing import Any, NoReturn
 from distbandit.experiment.base import as_whole
 
 CallSite = tuple[CodeType, int]  # Working out the line would cost as much as the pull.
+_OF_A_VERB = re.compile(r"coroutine '(Node|Hub|Participant|Learner)\._")
 ONLY_VERBS = (
     "awaits something else than pull, play, receive or wait. Time is simulated, so asyncio has no "
     "part in it: `await node.pull(None, rounds)` idles."
@@ -69,6 +71,8 @@ def unawaited_coroutines_raised(files: frozenset[str]) -> Iterator[None]:
     show, tracer = warnings.showwarning, sys.gettrace()
 
     def raise_in_caller(message: Any, category: Any, file: str, line: int, *rest: Any) -> None:
+        if _OF_A_VERB.match(str(message)):  # The verbs notice that themselves, and know the line.
+            return None
         if not str(message).endswith("was never awaited"):
             return show(message, category, file, line, *rest)
 

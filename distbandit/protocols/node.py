@@ -1,10 +1,10 @@
 """What a node can do besides talking: pull, or let a learner pull.
 
-A pull is played only once it is over. By then it is known whether a message has cut it short,
-so it is one leap however it ends.
+A pull that a message can cut short is played only once it is over, so it is one leap however it
+ends. Any other needs nothing from anyone, so the node plays it at once and runs ahead of the
+scheduler, until it sends or listens.
 """
 
-import types
 from collections.abc import Awaitable, Mapping
 from typing import Any
 
@@ -12,7 +12,7 @@ from distbandit.bandit.compiled import direct
 from distbandit.bandit.pulls import World, hold_from_python, idle_from_python
 from distbandit.protocols.learner import Learner, LearnerSettings, Pulled
 from distbandit.protocols.mistakes import whole_number
-from distbandit.protocols.participant import Action, Participant
+from distbandit.protocols.participant import Participant
 from distbandit.protocols.scene import Scene
 
 Span = tuple[int, int, int | None, bool]  # start, stop, the arm, and whether there were others
@@ -58,13 +58,12 @@ class Node(Participant):
         """
         return Learner(self, name, sharers, settings)
 
-    @types.coroutine
-    def _pull(self, arm: int | None, rounds: int, wake: bool) -> Action[Pulled]:
-        scene = self._scene
-        start = scene.now
-        self._until, self._wakes = start + rounds, wake
-        yield self
-        stop = scene.now
+    async def _pull(self, arm: int | None, rounds: int, wake: bool) -> Pulled:
+        self._unawaited, start = False, self.now
+        stop = start + rounds
+        if wake or self._outbox or not start < stop < self.horizon:
+            stop = await self._sleep(stop, wake)
+        self.now = stop
         if stop == start:
             return Pulled(0, 0, 0.0)
         if self._spans is not None:

@@ -3,7 +3,7 @@
 import math
 import sys
 import types
-from collections.abc import Awaitable, Generator, Iterable
+from collections.abc import Awaitable, Coroutine, Generator, Iterable
 from functools import cached_property
 from typing import Any, Literal, TypeAlias, TypeVar
 
@@ -13,16 +13,18 @@ from distbandit.bandit.streams import POLICY
 from distbandit.network.graphs import Graph
 from distbandit.protocols.mistakes import CallSite, Mistake, forgotten_await, whole_number
 from distbandit.protocols.payloads import decode, encode
+from distbandit.protocols.post import Letter
 from distbandit.protocols.scene import Scene
 
 T = TypeVar("T")
 Address: TypeAlias = int | Literal["coordinator"]
-Action: TypeAlias = Generator["Participant", None, T]
 
 
 class Participant:
     """A node or the coordinator. It knows the problem and the network, and never a true mean."""
 
+    now: int
+    """The rounds gone by."""
     nodes: int
     """M. The nodes are numbered from 0."""
     arms: int
@@ -45,17 +47,14 @@ class Participant:
         self.kind, self.scale = problem.kind, problem.scale
         self._scene, self._number = scene, number
         # The rest is shared with the scheduler.
-        self._inbox: list[tuple[int, int, bytes]] = []
-        self._until = 0  # Its await is over after this round,
+        self._inbox: list[Letter] = []
+        self._outbox: list[tuple[list[int], bytes]] = []  # sent while ahead of the others
+        self._until = self.now = 0  # Its await is over after this round,
         self._wakes = False  # or when a message is there.
+        self._parked = self._listening = False
         self._action: Any = None
         self._site: CallSite | None = None  # of its last verb
-        self._unawaited = False  # until the scheduler has seen it wait
-
-    @property
-    def now(self) -> int:
-        """The rounds gone by."""
-        return self._scene.now
+        self._unawaited = False
 
     @cached_property
     def neighbours(self) -> list[int]:
@@ -95,29 +94,44 @@ class Participant:
         """
         if self._unawaited and self._site:
             raise forgotten_await(self._site)
-        several = isinstance(to, Iterable) and not isinstance(to, str | bytes)
-        receivers = [*map(self._number_of, to)] if several else [self._number_of(to)]  # type: ignore[arg-type]
+        if isinstance(to, (int, str, bytes)) or not hasattr(to, "__iter__"):
+            to = [to]  # type: ignore[list-item]
+        scene, nodes = self._scene, self.nodes
+        receivers = [n if type(n) is int and 0 <= n < nodes else self._number_of(n) for n in to]
         if self._number in receivers:
             raise Mistake("it sends to itself. Keep what it knows in a variable instead.")
-        self._scene.post.send(self._scene.now, self._number, receivers, encode(payload))
+        data = encode(payload)
+        scene.post.reserve(len(receivers), len(data) * len(receivers))
+        if self.now > scene.now:
+            self._outbox.append((receivers, data))
+        else:
+            scene.post.send(self.now, self._number, receivers, data)
 
     def receive(self) -> Awaitable[list[tuple[Any, Any]]]:
         """The unread (sender, payload) pairs, in order of arrival. It takes no time."""
         return self._begin(self._receive())
 
-    @types.coroutine
-    def _receive(self) -> Action[list[tuple[Any, Any]]]:
-        self._until, self._wakes = self._scene.now, False
-        yield self
-        if not self._inbox:
-            return []
-        letters, self._inbox, hub = self._inbox, [], self.nodes
-        self._scene.post.release(len(letters), sum([len(letter[2]) for letter in letters]))
-        return [("coordinator" if by == hub else by, decode(data)) for by, _, data in letters]
+    async def _receive(self) -> list[tuple[Any, Any]]:
+        self._unawaited = False
+        await self._sleep(self.now, False)
+        letters, self._inbox, pairs, size = self._inbox, [], [], 0
+        for sender, _, data in letters:
+            pairs.append(("coordinator" if sender == self.nodes else sender, decode(data)))
+            size += len(data)
+        self._scene.post.reserve(-len(letters), -size)
+        return pairs
 
-    def _begin(self, action: Awaitable[T]) -> Awaitable[T]:
+    @types.coroutine
+    def _sleep(self, until: int, wakes: bool) -> Generator["Participant", None, int]:
+        self._until, self._wakes = until, wakes
+        yield self
+        self.now = self._scene.now
+        return self.now
+
+    def _begin(self, action: Coroutine[Any, None, T]) -> Awaitable[T]:
         """Note who called the verb that calls this, in case the `await` is forgotten."""
         if self._unawaited and self._site:
+            action.close()
             raise forgotten_await(self._site)
         caller = sys._getframe(2)
         self._site, self._unawaited, self._action = (caller.f_code, caller.f_lasti), True, action
@@ -146,7 +160,6 @@ class Hub(Participant):
         """Sleep until an unread message is there, or that many rounds have passed."""
         return self._begin(self._wait(self.horizon if rounds is None else self._rounds(rounds)))
 
-    @types.coroutine
-    def _wait(self, rounds: int) -> Action[None]:
-        self._until, self._wakes = self._scene.now + rounds, True
-        yield self
+    async def _wait(self, rounds: int) -> None:
+        self._unawaited = False
+        await self._sleep(self.now + rounds, True)

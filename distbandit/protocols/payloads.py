@@ -38,7 +38,7 @@ def decode(data: bytes) -> Any:
 
 def _room_after(value: Any, room: int) -> int:
     """Counting a byte for each item, which is the least. It stops once the room is gone."""
-    if isinstance(value, list | tuple):
+    if isinstance(value, (list, tuple)):
         room -= len(value)
         if room >= 0 and not _NUMBERS.issuperset(map(type, value)):
             for item in value:
@@ -54,7 +54,7 @@ def _room_after(value: Any, room: int) -> int:
 
 
 def _python_equal(value: Any) -> Any:
-    if isinstance(value, np.ndarray | np.generic):
+    if isinstance(value, (np.ndarray, np.generic)):
         return value.tolist()
     raise TypeError(f"it holds {'a larger' if type(value) is int else 'a'} {type(value).__name__}")
 

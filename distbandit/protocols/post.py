@@ -48,7 +48,7 @@ class Post:
         # One for each sender, so that it does not matter who runs first.
         self._streams: dict[int, Records] = {}
         self._attempts = np.zeros(routes.nodes + 1, np.int64)
-        self._letters: dict[int, list[Letter]] = {}
+        self._letters: dict[float, list[Letter]] = {}
         self._unread = self._unread_bytes = 0
         self._syncs = self._messages = self._bytes_up = self._bytes_down = 0
         self._last_sync, self._next_checkpoint = -1, 0
@@ -61,7 +61,7 @@ class Post:
             if len(self._curve) == len(self._checkpoints):
                 return
             self._record_until(now)
-        pairs, size, charged = self._pairs[sender], len(data), 0
+        letters, pairs, size, charged = self._letters, self._pairs[sender], len(data), 0
         for receiver in receivers:
             pair = pairs.get(receiver) or self._new_pair(sender, receiver)
             attempts, underway = pair.hops, pair.latency + 0.0
@@ -70,8 +70,13 @@ class Post:
             due = arrival(self._conditions, now + underway, pair.last_arrival, pair.hops, size)
             pair.last_arrival = due
             charged += attempts
-            if due < self._horizon:
-                self._hold(int(due), (sender, receiver, data))
+            if due in letters:
+                letters[due].append((sender, receiver, data))
+            elif due < self._horizon:
+                letters[due] = [(sender, receiver, data)]
+                heappush(self.times, int(due))
+            else:
+                self.reserve(-1, -size)
             if self.log is not None:
                 each = [1] * pair.hops if attempts == pair.hops else self._attempts.tolist()
                 self.log.append(Sent(sender, receiver, now, due, each[: pair.hops], data))
@@ -89,10 +94,16 @@ class Post:
         letters.sort(key=itemgetter(0))
         return letters
 
-    def release(self, count: int, size: int) -> None:
-        """Note that letters have been read."""
-        self._unread -= count
-        self._unread_bytes -= size
+    def reserve(self, count: int, size: int) -> None:
+        """Before letters are sent; and with negative numbers, when they have been read."""
+        self._unread += count
+        self._unread_bytes += size
+        if self._unread > MOST_UNREAD or self._unread_bytes > MOST_UNREAD_BYTES:
+            raise Mistake(
+                f"{self._unread:,} messages of {self._unread_bytes:,} bytes are unread or under "
+                f"way, above the limit of {MOST_UNREAD:,} or {MOST_UNREAD_BYTES // 10**6} MB. "
+                "Let the receivers `await receive()`, or send less."
+            )
 
     def close(self) -> None:
         self._record_until(self._horizon)
@@ -102,21 +113,6 @@ class Post:
     def traffic(self) -> Array:
         """[C, TRAFFIC]: the totals of what was sent before each checkpoint, once it is closed."""
         return np.array(self._curve, float)
-
-    def _hold(self, due: int, letter: Letter) -> None:
-        if due in self._letters:
-            self._letters[due].append(letter)
-        else:
-            self._letters[due] = [letter]
-            heappush(self.times, due)
-        self._unread += 1
-        self._unread_bytes += len(letter[2])
-        if self._unread > MOST_UNREAD or self._unread_bytes > MOST_UNREAD_BYTES:
-            raise Mistake(
-                f"{self._unread:,} messages of {self._unread_bytes:,} bytes are unread or under "
-                f"way, above the limit of {MOST_UNREAD:,} or {MOST_UNREAD_BYTES // 10**6} MB. "
-                "Let the receivers `await receive()`, or send less."
-            )
 
     def _new_pair(self, sender: int, receiver: int) -> _Pair:
         routes, latencies = self._routes, None

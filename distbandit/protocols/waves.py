@@ -81,8 +81,8 @@ class Waves:
         for letter in self._scene.post.due():
             who = self._cast[letter[1]]
             who._inbox.append(letter)
-            if who._wakes:
-                who._wakes = False
+            if who._listening:
+                who._listening = False
                 if who._until > self._scene.now:  # Otherwise it is ready already.
                     self._ready.append(who)
                     if sleepers := self._sleepers.get(who._until):
@@ -91,20 +91,25 @@ class Waves:
                             del self._sleepers[who._until]
 
     def _act(self, wave: list[Participant], now: int) -> None:
-        scripts, sleepers, horizon = self._scripts, self._sleepers, self._scene.problem.horizon
+        sleepers, horizon = self._sleepers, self._scene.problem.horizon
         for who in wave:
+            who._listening = False
             try:
-                awaited = scripts[who].send(None)
+                if who._parked:
+                    self._send_outbox(who)
+                elif self._scripts[who].send(None) is not who:
+                    raise Mistake(f"it {ONLY_VERBS}")
             except StopIteration:
                 self._retire(who)
                 continue
             except (Exception, SystemExit, Mistake) as error:
                 raise self._blame(who, error) from error
-            if awaited is not who:
-                raise self._blame(who, Mistake(f"it {ONLY_VERBS}"))
-            who._unawaited, until = False, who._until
-            if until == now or (who._wakes and who._inbox):
-                who._wakes = False
+            # A node that has run ahead begins its await in the first wave after its own round.
+            who._parked = who.now > now
+            until = who.now if who._parked else who._until
+            who._listening = who._wakes and not who._parked
+            if until == now or (who._listening and who._inbox):
+                who._listening = False
                 self._ready.append(who)
             elif until in sleepers:
                 sleepers[until][who] = None
@@ -112,19 +117,24 @@ class Waves:
                 sleepers[until] = {who: None}
                 heappush(self._alarms, until)
 
+    def _send_outbox(self, who: Participant) -> None:
+        for receivers, data in who._outbox:
+            self._scene.post.send(who.now, who._number, receivers, data)
+        who._outbox.clear()
+
     def _retire(self, who: Participant) -> None:
         if who._unawaited or not isinstance(who, Hub):
             text = "it returns before the horizon. End with `await node.pull(arm, node.horizon)`."
             site = who._site or (self._scripts[who].cr_code, 0)  # type: ignore[attr-defined]
             raise self._blame(who, Mistake(text, place_at(site)))
-        who._wakes = False
 
     def _finish_pulls(self) -> None:
         """Play the pulls that the horizon cuts short, without resuming anyone."""
         for who in self._cast:
             if not isinstance(who, Hub):
                 try:
-                    next(who._action, None)
+                    with suppress(StopIteration):
+                        who._action.send(None)
                 except Mistake as error:
                     raise self._blame(who, error) from error
 
@@ -133,6 +143,9 @@ class Waves:
         for script in self._scripts.values():
             with suppress(Exception, Mistake):  # What its `finally` does is past the horizon.
                 script.close()
+        for who in self._cast:
+            if who._unawaited:
+                who._action.close()
 
     def _blame(self, who: Participant, error: BaseException) -> InputError:
         frames: list[traceback.FrameSummary] = traceback.extract_tb(error.__traceback__)
@@ -140,9 +153,10 @@ class Waves:
             error = Mistake(f"it {ONLY_VERBS}")
         elif who._unawaited and who._site:
             error = forgotten_await(who._site)
-        frames = frames or frames_of_waiting(self._scripts.get(who))
+        if not any(frame.filename in self._files for frame in frames):
+            frames = frames_of_waiting(self._scripts.get(who)) or frames
         place = getattr(error, "place", None) or place_of(frames, self._files) or min(self._files)
         cause = error if isinstance(error, Mistake) else f"{type(error).__name__}: {error}"
         name = "the coordinator" if isinstance(who, Hub) else f"node {who._number}"
-        when = f"after round {self._scene.now} of run {self._scene.key.first_run}"
+        when = f"after round {who.now} of run {self._scene.key.first_run}"
         return InputError(f"{place} ({name}, {when}): {cause}")

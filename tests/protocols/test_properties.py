@@ -11,6 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from distbandit import Node
 from distbandit.protocols.waves import Waves
 from tests.support import trace
 
@@ -96,12 +97,24 @@ def experiments(draw, by_chance=True):
     }
 
 
+class AlwaysFull(list):
+    def __bool__(self):
+        return True
+
+
+def never_ahead(node, *arguments, init=Node.__init__):
+    """A node with something to send waits for the scheduler at every pull."""
+    init(node, *arguments)
+    node._outbox = AlwaysFull()
+
+
 @settings(max_examples=40)
 @given(experiments())
 def test_order_charges_and_rounds(experiment):
     story, act, rng = trace(**experiment), Waves._act, random.Random(0)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Waves, "_act", lambda s, wave, now: act(s, rng.sample(wave, len(wave)), now))
+        patch.setattr(Node, "__init__", never_ahead)
         shuffled = trace(**experiment)
     assert shuffled.totals == story.totals
     assert shuffled.messages.equals(story.messages)
