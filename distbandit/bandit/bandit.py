@@ -9,7 +9,9 @@ from distbandit.bandit.world import GAP, LOST, NO_ARM, Laws, World
 class Bandit(NamedTuple):
     laws: Laws
     means: Array
+    order: Array
     best: float
+    plays: Array
     account: Record
     recent: Array
     curve: Array
@@ -26,7 +28,9 @@ def bandit_at(world: World, run: int, node: int) -> Bandit:
     return Bandit(
         world.laws,
         world.means[row],
+        world.order[min(run, len(world.order) - 1)],
         world.best[row],
+        world.plays[run],
         world.accounts[run, node],
         world.recent[run, node],
         world.curves[run, node],
@@ -62,7 +66,7 @@ def remember(bandit: Bandit, arm: int) -> None:
 def chance(bandit: Bandit, arm: int, pulls_in_window: int) -> float:
     accrual = bandit.laws.accrual
     d_max = accrual.chances.shape[1] - 1
-    return float(accrual.chances[accrual.laws[arm], min(pulls_in_window, d_max)])
+    return float(accrual.chances[accrual.laws[bandit.order[arm]], min(pulls_in_window, d_max)])
 
 
 @inlined

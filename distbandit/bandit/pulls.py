@@ -43,6 +43,7 @@ __all__ = [
     "leap",
     "leave",
     "leave_from_python",
+    "may_leap",
     "most_samples",
     "now",
     "pull",
@@ -58,7 +59,9 @@ def seat_of(world: World, key: Key, run: int, node: int) -> World:
     seat = World(
         world.laws,
         world.means[row : row + 1],
+        world.order[min(run, len(world.order) - 1)][None],
         world.best[row : row + 1],
+        world.plays[run : run + 1],
         world.accounts[here],
         world.recent[here],
         world.curves[here],
@@ -106,9 +109,10 @@ def pull(bandit: Bandit, arm: int) -> tuple[int, float]:
             account.lost += mean * (1 - odds)
             accrued = int(uniform(bandit.stream) < odds)
     if accrued:
-        reward = draw_reward(bandit.laws, bandit.stream, arm, mean)
+        reward = draw_reward(bandit.laws, bandit.stream, bandit.order[arm], mean)
         account.reward += reward
     account.gap += bandit.best - mean
+    bandit.plays[arm] += 1
     _log(bandit, account.round, arm, accrued, reward)
     account.round += 1
     if account.round == next_checkpoint(bandit):
@@ -128,6 +132,12 @@ def idle(bandit: Bandit, rounds: int) -> None:
     account.round += rounds
     for _ in range(min(rounds, len(bandit.recent))):
         remember(bandit, NO_ARM)
+
+
+@inlined
+def may_leap(bandit: Bandit) -> bool:
+    """Whether the engine allows shortcuts, which keep the law and may change the samples."""
+    return bandit.laws.leaps
 
 
 @inlined
@@ -167,8 +177,8 @@ def leap(bandit: Bandit, tallies: Records, passes: int, since: int) -> None:
         for index in range(len(log)):
             log[index].arm, log[index].leap = tally.arm, account.round + 1
         tally.count = binomial(bandit.stream, passes, _settled_chance(bandit, tally.arm, arms))
-        mean = bandit.means[tally.arm]
-        tally.total = draw_total(bandit.laws, bandit.stream, tally.arm, mean, tally.count, log)
+        law, mean = bandit.order[tally.arm], bandit.means[tally.arm]
+        tally.total = draw_total(bandit.laws, bandit.stream, law, mean, tally.count, log)
         account.reward += tally.total
     account_for(bandit, tallies, passes, since)
 
@@ -178,7 +188,8 @@ def pull_settled(bandit: Bandit, arm: int, arms: int, played: int) -> tuple[int,
     """The pull after round `played` of a settled round-robin. `account_for` must follow."""
     odds, accrued, reward = _settled_chance(bandit, arm, arms), 0, 0.0
     if odds == 1 or uniform(bandit.stream) < odds:
-        accrued, reward = 1, draw_reward(bandit.laws, bandit.stream, arm, bandit.means[arm])
+        accrued = 1
+        reward = draw_reward(bandit.laws, bandit.stream, bandit.order[arm], bandit.means[arm])
         bandit.account.reward += reward
     _log(bandit, played, arm, accrued, reward)
     return accrued, reward
@@ -203,6 +214,8 @@ def account_for(bandit: Bandit, tallies: Records, passes: int, since: int) -> No
     gap, lost = _regret_of(bandit, tallies, passes * arms)
     account.gap += gap
     account.lost += lost
+    for tally in tallies:
+        bandit.plays[tally.arm] += passes
     # Whole passes leave a window that holds only this round-robin as it is.
     stale = len(bandit.recent) - (account.round - since)
     for _ in range(min(passes, (stale + arms - 1) // arms)):
@@ -254,7 +267,7 @@ def hold_while_ahead(
             total += uniform(stream) < mean
             count += 1
     while count < most and lead + total > count * toll:
-        reward = draw_reward(laws, stream, arm, mean)
+        reward = draw_reward(laws, stream, bandit.order[arm], mean)
         _log(bandit, now(bandit) + count, arm, 1, reward)
         total += reward
         count += 1

@@ -11,7 +11,7 @@ import numpy as np
 from distbandit.bandit.compiled import Record, Records, helper, inlined
 
 MEANS, REWARDS, WAITING, POLICY, SHUFFLE, ROUND_UP, ROUND_DOWN, LOSS_UP, LOSS_DOWN = range(9)
-TOPOLOGY = 9
+TOPOLOGY, ARM_ORDER = 9, 10
 
 _STREAM = np.dtype([("a", "u8"), ("b", "u8"), ("c", "u8"), ("d", "u8")])
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)

@@ -10,7 +10,8 @@ import numpy as np
 
 from distbandit.bandit.accrual import Accrual
 from distbandit.bandit.compiled import Array, Records, kernel
-from distbandit.bandit.streams import MEANS, Key, new_streams, open_stream, uniform
+from distbandit.bandit.samplers import shuffle
+from distbandit.bandit.streams import ARM_ORDER, MEANS, Key, new_streams, open_stream, uniform
 from distbandit.experiment.configuration import Configuration
 
 BERNOULLI, DISCRETE, GAUSSIAN = range(3)
@@ -47,8 +48,11 @@ class Laws(NamedTuple):
 
 class World(NamedTuple):
     laws: Laws
-    means: Array  # [runs, K], or [1, K] where all runs share them
+    # Arms are numbered as the algorithm sees them. These are [runs, K], or [1, K] where shared.
+    means: Array
+    order: Array  # the user's number of each arm, by which the laws go
     best: Array  # the largest mean in each row
+    plays: Array  # [runs, K]: the pulls by these nodes
     accounts: Records  # [runs, nodes]
     recent: Array  # [runs, nodes, N]: a ring of the last N pulls
     curves: Array  # [runs, nodes, C, 2]: gap regret and lost reward
@@ -88,6 +92,21 @@ def _draw_means(means: Array, streams: Records, key: Key) -> None:
             means[run, arm] = uniform(stream)
 
 
+def order_of(configuration: Configuration, runs: range) -> Array:
+    """[runs, K] with `shuffle`, and otherwise [1, K]. It is drawn from the seed and run alone."""
+    arms = configuration.arms
+    order = np.tile(np.arange(arms.count, dtype=np.uint32), (len(runs) if arms.shuffle else 1, 1))
+    if arms.shuffle:
+        _shuffle_arms(order, new_streams(), Key(configuration.seed, runs.start, 0, 0))
+    return order
+
+
+@kernel
+def _shuffle_arms(order: Array, streams: Records, key: Key) -> None:
+    for run in range(len(order)):
+        shuffle(open_stream(streams, key, run, 0, ARM_ORDER), order[run])
+
+
 def new_world(
     configuration: Configuration,
     accrual: Accrual,
@@ -99,7 +118,9 @@ def new_world(
     arms, horizon, shape = configuration.arms, configuration.horizon, (len(runs), len(nodes))
     checkpoints = checkpoints_of(horizon, configuration.checkpoints)
     tails = arms.probabilities[:, ::-1].cumsum(axis=1)[:, ::-1].copy()
-    means = means_of(configuration, runs)
+    means, order = means_of(configuration, runs), order_of(configuration, runs)
+    if arms.shuffle:
+        means = np.take_along_axis(means, order, axis=1)
     return World(
         laws=Laws(
             kind=_KINDS[arms.kind],
@@ -111,7 +132,9 @@ def new_world(
             checkpoints=np.append(checkpoints, horizon + 1),
         ),
         means=means,
+        order=order,
         best=means.max(axis=1),
+        plays=np.zeros((len(runs), arms.count), np.int64),
         accounts=np.zeros(shape, _ACCOUNT),
         recent=np.full((*shape, min(accrual.window, horizon)), NO_ARM, np.int32),
         curves=np.zeros((*shape, len(checkpoints), 2)),

@@ -11,7 +11,16 @@ from numpy.typing import NDArray
 from pydantic import Field, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
-from distbandit.experiment.base import BadKey, Choice, NonNegative, Positive, Real, Section, whole
+from distbandit.experiment.base import (
+    BadKey,
+    Choice,
+    Flag,
+    NonNegative,
+    Positive,
+    Real,
+    Section,
+    whole,
+)
 from distbandit.experiment.limits import MAX_ARMS
 from distbandit.experiment.tables.cells import cells_of_file, cells_of_frame
 from distbandit.experiment.tables.header import Request
@@ -58,6 +67,8 @@ class Arms(Section):
     """For discrete: for each arm, a weight for each value."""
     names: list[str] | None = None
     """A name for each arm."""
+    shuffle: Flag = False
+    """Put the arms in a new order for each run. Results and traces keep your numbers and names."""
     file: str | None = None
     """A CSV or TSV table with a row for each arm, relative to the experiment."""
     frame: SkipJsonSchema[Any] = Field(default=None, exclude=True, repr=False)
@@ -130,11 +141,14 @@ class ArmSet:
     values: NDArray[np.float64]  # [V], empty unless discrete
     probabilities: NDArray[np.float64]  # [K, V]
     table: ArmTable
+    shuffle: bool = False
 
     @cached_property
     def identity(self) -> dict[str, Any]:
         """What decides the numbers, in a few bytes. Names and file paths do not."""
         identity: dict[str, Any] = {"kind": self.kind, "count": self.count, "sd": self.sd}
+        if self.shuffle:
+            identity["shuffle"] = True
         if self.means is not None:
             arrays = (self.means, self.values, self.probabilities)
             digest = hashlib.sha256(b"".join(array.tobytes() for array in arrays))
@@ -158,7 +172,9 @@ def resolve_arms(arms: Arms, folder: Path) -> ArmSet:
                 "arms.names", arms.names, f"should hold one name for each of {count} arms."
             )
         table = replace(table, names=arms.names)
-    return ArmSet(arms.kind, count, arms.sd or 0.0, means, values, probabilities, table)
+    return ArmSet(
+        arms.kind, count, arms.sd or 0.0, means, values, probabilities, table, arms.shuffle
+    )
 
 
 def _table_of(arms: Arms, folder: Path) -> ArmTable:

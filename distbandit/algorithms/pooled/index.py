@@ -13,8 +13,9 @@ from distbandit.algorithms.confidence import exploration_level
 from distbandit.algorithms.costs import SCORE, STEP
 from distbandit.algorithms.nodes import learn
 from distbandit.algorithms.pooled.nodes import Players, Rule, Scoring
+from distbandit.algorithms.pooled.tournament import champion, hold_tournament, new_tournament
 from distbandit.algorithms.problem import Problem
-from distbandit.bandit.compiled import Array, Record, Records, heed_signals, inlined, kernel
+from distbandit.bandit.compiled import Array, Record, Records, heed_signals, helper, inlined, kernel
 from distbandit.bandit.pulls import (
     Bandit,
     World,
@@ -22,6 +23,7 @@ from distbandit.bandit.pulls import (
     enter,
     hold_while_ahead,
     leave,
+    may_leap,
     now,
     pull,
 )
@@ -29,6 +31,7 @@ from distbandit.bandit.streams import REWARDS, Key
 
 _LINE = np.dtype([("base", "f8"), ("width", "f8")])
 _LONGEST_RIDE = 2**27  # Ctrl-C waits for its end.
+_MOST_SCANNED = 64  # With more arms, a tournament finds the leader sooner than a scan.
 _ESTABLISHED = 1024  # With fewer samples, a lead is too short to be worth riding.
 
 
@@ -42,6 +45,7 @@ class _Index(NamedTuple):
     sharers: int
     counts_misses: bool
     lines: Records  # for the arms that the playing node chooses among
+    matches: Records
 
 
 def index_rule(
@@ -63,6 +67,7 @@ def index_rule(
         sharers=players.sharers,
         counts_misses=counts_misses,
         lines=np.zeros(problem.arms, _LINE),
+        matches=new_tournament(problem.arms),
     )
     return Rule(_play_index, index)
 
@@ -73,7 +78,8 @@ class _IndexPolicy(Scoring):
         return index_rule(problem, players, moss=isinstance(self, MOSS), counts_misses=zeros)
 
     def seconds(self, problem: Problem, syncs: int, leaps: bool) -> float:
-        return problem.horizon * (STEP + problem.arms * SCORE / 4)
+        scanned = min(problem.arms, 8 * _MOST_SCANNED) if leaps else problem.arms
+        return problem.horizon * (STEP + scanned * SCORE / 4)
 
 
 class UCB1(_IndexPolicy):
@@ -97,7 +103,11 @@ def _play_index(
         bandit = enter(world, key, run, node, REWARDS)
         for place, arm in enumerate(among):
             _score(index, slots[run, node, arm], index.lines[place])
-        _play_node(bandit, slots[run, node], among, int(stops[run]), index)
+        stop = int(stops[run])
+        if may_leap(bandit) and len(among) > _MOST_SCANNED and stop - now(bandit) > 8:
+            _play_many(bandit, slots[run, node], among, stop, index)
+        else:
+            _play_node(bandit, slots[run, node], among, stop, index, False)
         leave(bandit)
 
 
@@ -119,21 +129,40 @@ def _score(index: _Index, slot: Record, line: Record) -> None:
         line.base = slot.total / slot.count + fixed
 
 
+@helper
+def _play_many(bandit: Bandit, slots: Records, among: Array, stop: int, index: _Index) -> None:
+    hold_tournament(index.matches, index.lines[: len(among)], _boost(index, now(bandit) + 1))
+    _play_node(bandit, slots, among, stop, index, True)
+
+
 @inlined
-def _play_node(bandit: Bandit, slots: Records, among: Array, stop: int, index: _Index) -> None:
-    """Score all arms once, then play the leader for as long as no other can have passed it."""
-    stretch, lines = 1, index.lines[: len(among)]
+def _boost(index: _Index, round_: int) -> float:
+    if index.moss:
+        return 0.0
+    level = exploration_level(index.sharers * (round_ - index.start), index.inflated)
+    return math.sqrt(index.alpha * level)
+
+
+@inlined
+def _play_node(
+    bandit: Bandit, slots: Records, among: Array, stop: int, index: _Index, by_tournament: bool
+) -> None:
+    """Find the leader, then play it for as long as no other can have passed it."""
+    stretch, place, lines = 1, 0, index.lines[: len(among)]
     slope = index.alpha / 2 * (3 if index.inflated else 1)  # The level grows by 1/t, or under 3/t.
     while now(bandit) < stop:
         since, t = now(bandit), now(bandit) + 1 - index.start
         until, boost, later = stop, 0.0, 0.0
         if not index.moss:
             until = min(stop, since + stretch)
-            boost = math.sqrt(index.alpha * exploration_level(index.sharers * t, index.inflated))
+            boost = _boost(index, since + 1)
             later = boost + slope * (stretch - 1) / (t * max(boost, 1e-30))  # A tangent, above it.
-        if len(lines) > 256:
-            heed_signals()
-        place, ceiling = _leader(lines, boost, later)
+        if by_tournament:
+            place, ceiling = champion(index.matches, place, lines[place], boost, later)
+        else:
+            if len(lines) > 256:
+                heed_signals()
+            place, ceiling = _leader(lines, boost, later)
         arm, line = among[place], lines[place]
         slot = slots[arm]
         # Where another arm is about to pass, look less far ahead.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distbandit.algorithms.problem import Problem
-from distbandit.bandit.compiled import Array, Record, Records, heed_signals, helper
+from distbandit.bandit.compiled import Array, Record, Records, heed_signals, helper, inlined
 from distbandit.bandit.samplers import gamma, gamma_constants, normal
 from distbandit.bandit.streams import POLICY, Key, new_streams, open_stream
 
@@ -25,7 +25,7 @@ def new_posterior(problem: Problem) -> Posterior:
     return Posterior(sd, np.zeros(problem.arms, _BETA), new_streams())
 
 
-@helper
+@inlined
 def update(posterior: Posterior, slot: Record) -> None:
     if posterior.sd == 0:
         beta = posterior.betas[slot.arm]
@@ -40,6 +40,18 @@ def begin(
     open_stream(posterior.streams, key, run, node, POLICY)
     for arm in among:
         update(posterior, slots[arm])
+
+
+@inlined
+def draw(posterior: Posterior, slot: Record) -> float:
+    stream = posterior.streams[0]
+    if posterior.sd == 0:
+        beta = posterior.betas[slot.arm]
+        ones = gamma(stream, beta.d_ones, beta.c_ones)
+        return ones / (ones + gamma(stream, beta.d_zeros, beta.c_zeros))
+    if slot.count == 0:
+        return np.inf
+    return float(slot.total / slot.count + posterior.sd / math.sqrt(slot.count) * normal(stream))
 
 
 @helper
