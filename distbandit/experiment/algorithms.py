@@ -39,6 +39,7 @@ BUILT_IN = {
     "coop_ucb2": "protocols.published.coop_ucb2:CoopUCB2",
     "batched_se": "protocols.published.batched_se:BatchedSE",
     "triggered": "protocols.published.triggered:Triggered",
+    "dispatch": "protocols.dispatch:Dispatch",
 }
 
 Bounds = Choice[Literal["hoeffding", "kl"]]
