@@ -64,11 +64,14 @@ def init(
     protocol: Annotated[
         bool, typer.Option("--protocol", help="With a protocol of your own, in my_protocol.py.")
     ] = False,
+    arms: Annotated[
+        Path | None, typer.Option(metavar="TABLE", help="With the arms of this table or log.")
+    ] = None,
 ) -> None:
     """Write a commented starter experiment."""
     from distbandit.starters import write_starter
 
-    written = " and ".join(map(str, write_starter(file, protocol)))
+    written = " and ".join(map(str, write_starter(file, protocol, arms, _warn)))
     _tell(f"Wrote {written}. Run it with: distbandit run {file} --out results/first")
 
 

@@ -22,13 +22,16 @@ from distbandit.experiment.base import (
     whole,
 )
 from distbandit.experiment.limits import MAX_ARMS
-from distbandit.experiment.tables.cells import cells_of_file, cells_of_frame
-from distbandit.experiment.tables.header import Request
-from distbandit.experiment.tables.table import ArmTable, read_table
+from distbandit.experiment.tables.arm_table import ArmTable
 
 Reward = Annotated[float, Field(strict=True, ge=0, le=1)]
 _PER_ARM = Field(min_length=1, max_length=MAX_ARMS)
 _SOURCES = ("count", "means", "weights", "file", "frame")
+
+
+def _is_frame(value: object) -> bool:
+    """By its class, as asking a lazy frame for its columns would run its query."""
+    return hasattr(type(value), "columns") or "columns" in getattr(value, "__dict__", ())
 
 
 class Columns(Section):
@@ -40,13 +43,16 @@ class Columns(Section):
     """The column of successes."""
     trials: str | None = None
     """The column of trials."""
+    reward: str | None = None
+    """In a log: the column of single observations."""
     name: str | None = None
     """The column of arm names."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.mean and (self.successes or self.trials):
-            raise ValueError("should name either mean, or successes and trials")
+        others = self.mean or self.successes or self.trials
+        if (self.mean and self.successes) or (self.reward and others):
+            raise ValueError("should name either mean, or successes and trials, or reward")
         return self
 
 
@@ -70,9 +76,17 @@ class Arms(Section):
     shuffle: Flag = False
     """Put the arms in a new order for each run. Results and traces keep your numbers and names."""
     file: str | None = None
-    """A CSV or TSV table with a row for each arm, relative to the experiment."""
+    """A table, relative to the experiment: CSV or TSV, packed by gzip or not, Parquet or .xlsx."""
     frame: SkipJsonSchema[Any] = Field(default=None, exclude=True, repr=False)
-    """From Python: a polars or pandas data frame, read like a file."""
+    """From Python: a data frame of polars, pandas, pyarrow or the like, read like a file."""
+    layout: Choice[Literal["arms", "log", "wide"]] | None = None
+    """A row is an arm; or rows of one name make an arm; or a column is an arm."""
+    sheet: str | Annotated[int, Field(strict=True)] | None = None
+    """In a workbook: the sheet's name, or its number from 1. The first by default."""
+    range: Annotated[list[Real], Field(min_length=2, max_length=2)] | None = None
+    """The lowest and highest possible value in the table, which become rewards of 0 and 1."""
+    keep_totals: Flag = False
+    """Take rows that look like totals as arms."""
     columns: Columns | None = None
     """The table's own headers."""
     counts: Annotated[dict[str, Reward], Field(min_length=1)] | None = None
@@ -84,7 +98,7 @@ class Arms(Section):
     def prepare(cls, data: Any) -> Any:
         if isinstance(data, list):
             return {"means": data}
-        if hasattr(data, "columns"):
+        if _is_frame(data):
             return {"frame": data}
         if isinstance(data, dict) and (data.get("counts") or data.get("weights")):
             return {"kind": "discrete"} | data
@@ -97,12 +111,13 @@ class Arms(Section):
             raise BadKey(sources[0], None, f"and {sources[1]} both give the arms. Keep one.")
         if not sources:
             raise ValueError("has no arms: give count, means, weights or file")
-        if self.frame is not None and not hasattr(self.frame, "columns"):
+        if self.frame is not None and not _is_frame(self.frame):
             raise BadKey("frame", type(self.frame).__name__, "should be a data frame.")
-        for key in ("columns", "counts", "decimal"):
+        for key in ("columns", "counts", "decimal", "layout", "sheet", "range"):
             if getattr(self, key) is not None and sources[0] not in ("file", "frame"):
                 raise BadKey(key, None, "applies only to a table. Remove it, or give a file.")
         self._check_kind()
+        self._check_layout()
         self._check_weights()
         return self
 
@@ -111,7 +126,9 @@ class Arms(Section):
             raise BadKey("sd", None, 'is missing. kind = "gaussian" needs it.')
         if self.kind != "gaussian" and self.sd is not None:
             raise BadKey("sd", self.sd, 'needs kind = "gaussian". Set that, or remove sd.')
-        if (self.kind == "discrete") != bool(self.counts or self.weights):
+        observed = self.layout in ("log", "wide") or (self.columns and self.columns.reward)
+        weighted = bool(self.counts or self.weights)
+        if (self.kind == "discrete") != weighted and (weighted or not observed):
             mend = "Discrete arms, and no others, take counts or values and weights."
             raise BadKey("kind", self.kind, f"does not fit the other keys. {mend}")
         if self.counts and self.columns and self.columns.given().keys() - {"name"}:
@@ -120,6 +137,15 @@ class Arms(Section):
             if self.kind == "bernoulli" and not 0 <= mean <= 1:
                 mend = 'Bring it inside, or set kind = "gaussian".'
                 raise BadKey(f"means[{arm}]", mean, f"is outside [0, 1]. {mend}")
+
+    def _check_layout(self) -> None:
+        if self.range and not self.range[0] < self.range[1]:
+            raise BadKey("range", self.range, "should be [lowest, highest].")
+        if self.layout == "wide" and (self.columns or self.counts):
+            complaint = "takes every column as an arm. Remove columns and counts."
+            raise BadKey("layout", "wide", complaint)
+        if self.layout == "arms" and self.columns and self.columns.reward:
+            raise BadKey("columns.reward", None, 'is for layout = "log". Otherwise give mean.')
 
     def _check_weights(self) -> None:
         if (self.values is None) != (self.weights is None):
@@ -155,6 +181,15 @@ class ArmSet:
             identity["means"] = f"sha256 {digest.hexdigest()[:16]}"
         return identity
 
+    @cached_property
+    def is_sorted(self) -> bool:
+        """By mean, either way, or nearly so."""
+        if self.means is None or self.means.min() == self.means.max():
+            return False
+        ordered = np.sort(self.means)
+        ranks = ordered.searchsorted(self.means) + ordered.searchsorted(self.means, "right")
+        return bool(abs(np.corrcoef(ranks, np.arange(self.count))[0, 1]) > 0.9)
+
 
 def resolve_arms(arms: Arms, folder: Path) -> ArmSet:
     table = _table_of(arms, folder)
@@ -172,16 +207,28 @@ def resolve_arms(arms: Arms, folder: Path) -> ArmSet:
                 "arms.names", arms.names, f"should hold one name for each of {count} arms."
             )
         table = replace(table, names=arms.names)
-    return ArmSet(
-        arms.kind, count, arms.sd or 0.0, means, values, probabilities, table, arms.shuffle
-    )
+    kind = "discrete" if table.weights is not None else arms.kind.replace("discrete", "bernoulli")
+    return ArmSet(kind, count, arms.sd or 0.0, means, values, probabilities, table, arms.shuffle)
 
 
 def _table_of(arms: Arms, folder: Path) -> ArmTable:
     if arms.file is None and arms.frame is None:
         return ArmTable(means=arms.means, values=arms.values, weights=arms.weights)
-    columns = arms.columns.model_dump(exclude_none=True) if arms.columns else {}
-    request = Request(columns, arms.counts or {}, arms.kind != "gaussian", arms.decimal)
+    # Ray's workers load this module too, and never read a table.
+    from distbandit.experiment.tables.formats import sheet_of_file, sheet_of_frame
+    from distbandit.experiment.tables.header import Request
+    from distbandit.experiment.tables.table import read_table
+
+    request = Request(
+        columns=arms.columns.model_dump(exclude_none=True) if arms.columns else {},
+        counts=arms.counts or {},
+        kind=arms.given().get("kind"),
+        decimal=arms.decimal,
+        layout=arms.layout,
+        range=arms.range,
+        keep_totals=arms.keep_totals,
+    )
     if arms.file is None:
-        return read_table(cells_of_frame(arms.frame), request)
-    return read_table(cells_of_file(folder / Path(arms.file).expanduser(), request), request)
+        return read_table(sheet_of_frame(arms.frame), request)
+    path = folder / Path(arms.file).expanduser()
+    return read_table(sheet_of_file(path, request, arms.sheet), request)

@@ -119,6 +119,12 @@ class Configuration:
 
     def warnings(self) -> list[str]:
         found = [*self.arms.table.warnings, *(self.code.warnings if self.code else ())]
+        arms = self.arms
+        if not arms.shuffle and arms.count >= max(50, self.horizon / 20) and arms.is_sorted:
+            found.append(
+                f"The {arms.count:,} arms are sorted by mean, and ties go to the lowest arm. With "
+                "so many for the horizon, their order changes the results. Set arms.shuffle = true."
+            )
         found += self.wiring.listed.warnings if self.wiring.listed else []
         if self.code and self.code.doubt:
             found.append(

@@ -17,7 +17,8 @@ _FIGURES = ("timeline", "lanes", "network")
 
 
 def save_trace(trace: Trace, folder: Path) -> None:
-    about = json.dumps({"label": trace.label, "run": trace.run, "totals": trace.totals}, indent=1)
+    facts = {"label": trace.label, "run": trace.run, "totals": trace.totals, "order": trace.order}
+    about = json.dumps({key: fact for key, fact in facts.items() if fact is not None}, indent=1)
     files = [_ABOUT, *(f"{name}.csv" for name in _TABLES)]
     files += [f"{name}.{kind}" for name in _FIGURES for kind in ("png", "pdf")]
     same = (folder / _ABOUT).is_file() and (folder / _ABOUT).read_bytes() == about.encode()

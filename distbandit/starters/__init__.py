@@ -1,15 +1,27 @@
 """The files that `distbandit init` writes."""
 
+import os
+import re
+from collections.abc import Callable
 from pathlib import Path
 
 from distbandit.errors import InputError
 
 _HERE = Path(__file__).parent
+_SHUFFLE = "shuffle = true     # a new order for each run, since ties go to the lowest arm"
 
 
-def write_starter(file: Path, protocol: bool) -> list[Path]:
+def write_starter(
+    file: Path, protocol: bool, table: Path | None, warn: Callable[[str], None]
+) -> list[Path]:
     """Write all of them or none. No file is overwritten."""
     texts = {file: (_HERE / ("protocol.toml" if protocol else "experiment.toml")).read_bytes()}
+    if table:
+        from distbandit.starters.table_keys import keys_for
+
+        keys = keys_for(table, os.path.relpath(table, file.parent), warn)
+        lines = "\n".join(["[arms]", *keys, _SHUFFLE, "", ""]).encode()
+        texts[file] = re.sub(rb"(?s)\[arms\].*?\n\n", lambda _: lines, texts[file], count=1)
     if protocol:
         texts[file.parent / "my_protocol.py"] = (_HERE / "my_protocol.py").read_bytes()
     written: list[Path] = []

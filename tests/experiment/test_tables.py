@@ -9,15 +9,6 @@ CLEAN = "name,successes,trials\ncafé,125,1000\nb,2500,10000\nb,0,40\n"
 MEANS = [0.125, 0.25, 0.0]
 
 
-@pytest.fixture
-def read(tmp_path):
-    def call(data, **keys):
-        (tmp_path / "arms.csv").write_bytes(data if isinstance(data, bytes) else data.encode())
-        return resolve_arms(distbandit.Arms(file="arms.csv", **keys), tmp_path)
-
-    return call
-
-
 @pytest.mark.parametrize(
     "data",
     [
@@ -65,15 +56,13 @@ def test_the_users_own_headers(read):
             CLEAN.replace(",0,", ",41,"),
             'row 4, column "successes": "41" is more successes than its 40',
         ),
-        (CLEAN.replace("40", "0"), 'row 4, column "trials": "0" means no trials'),
+        (CLEAN.replace("10000", "0"), '"2500" is more successes than its 0 trials'),
         (CLEAN.replace("125", "-1"), 'row 2, column "successes": "-1" is not a count'),
         (CLEAN.replace("125", "12.5"), '"12.5" is not a count'),
         (
             CLEAN.replace("1000\n", "1,000\n"),
             "row 2, column 4: the row has more cells than the header",
         ),
-        (CLEAN + "Total,2625,11040", 'row 5, column "name": "Total" looks like a summary'),
-        (CLEAN + ",2625,11040", 'row 5, column "successes": "2625" is the sum of the rows above'),
         ('successes,trials,name\n1,2,"open\n3,4,b\n5,6,c\n', "row 2, column 3: a quote opens here"),
         ('name,mean\n"a,0.1\nb",0.2\n', "row 2, column 1: a quote opens here"),
         ("mean\n0.5\n1.5", 'row 3, column "mean": "1.5" is outside [0, 1]'),
@@ -113,8 +102,8 @@ def test_tables_past_the_limits_are_refused(read, tmp_path, monkeypatch):
     with pytest.raises(distbandit.InputError, match="row 4: past the limit of 2 arms"):
         read(CLEAN)
     with (tmp_path / "huge.csv").open("wb") as sparse:
-        sparse.truncate(200 * 10**6 + 1)
-    with pytest.raises(distbandit.InputError, match="limit of 200 MB"):
+        sparse.truncate(2 * 10**9 + 1)
+    with pytest.raises(distbandit.InputError, match="limit of 2,000 MB"):
         resolve_arms(distbandit.Arms(file="huge.csv"), tmp_path)
 
 

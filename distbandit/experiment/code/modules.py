@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from distbandit.experiment.code.identity import Import, Uses, uses_of
-from distbandit.experiment.text import read_text
+from distbandit.experiment.encodings import read_text
 
 
 class ModuleText(NamedTuple):

@@ -21,7 +21,7 @@ from distbandit.experiment.code.modules import (
 )
 from distbandit.experiment.code.snapshot import snapshot
 from distbandit.experiment.code.user_code import UserCode
-from distbandit.experiment.text import read_text
+from distbandit.experiment.encodings import read_text
 
 POLICY_ONLY = ("sync", "anytime")
 _MOST_PARTS = 60  # They only name a difference; the digest of the whole finds it.

@@ -6,11 +6,18 @@ from dataclasses import dataclass
 
 from distbandit.errors import InputError
 
-_USUAL = {
+USUAL = {
     "mean": ("mean", "means", "ctr", "rate", "conversion rate", "click rate", "probability"),
     "successes": ("successes", "clicks", "conversions"),
     "trials": ("trials", "impressions", "visitors"),
-    "name": ("name", "arm", "label", "caption", "headline", "title", "variant", "ad"),
+    "reward": (
+        *("reward", "click", "clicked", "converted", "conversion", "success", "outcome"),
+        *("rating", "revenue"),
+    ),
+    "name": (
+        *("name", "arm", "label", "caption", "headline", "title", "variant", "ad"),
+        *("ad name", "ad id", "item", "item id", "group", "version", "treatment", "action"),
+    ),
 }
 
 
@@ -20,69 +27,86 @@ class Request:
 
     columns: dict[str, str]  # role -> the user's header
     counts: dict[str, float]  # header -> reward
-    bounded: bool  # whether means lie in [0, 1]
+    kind: str | None  # of the rewards, if it is given
     decimal: str | None
+    layout: str | None = None
+    range: list[float] | None = None
+    keep_totals: bool = False
 
     def headers(self, role: str) -> list[str]:
-        return [_fold(self.columns[role])] if role in self.columns else list(_USUAL[role])
+        return [fold(self.columns[role])] if role in self.columns else list(USUAL[role])
 
     def recognises(self, row: list[str]) -> int:
         """How many cells of this row are headers that it looks for."""
-        known = {header for role in _USUAL for header in self.headers(role)}
-        known.update(map(_fold, self.counts))
-        return len(known.intersection(map(_fold, row)))
+        if self.layout == "wide":
+            return 0
+        known = {header for role in USUAL for header in self.headers(role)}
+        known.update(map(fold, self.counts))
+        return len(known.intersection(map(fold, row)))
 
 
 @dataclass(frozen=True)
-class Layout:
-    """The places of the columns: one of means, successes and trials, or the vote counts."""
+class Roles:
+    """The places of the columns."""
 
+    holds: str  # "mean", "reward", "successes" (and trials) or "votes"
     numbers: list[int]
-    name: int | None
+    names: list[int]  # that could name the arms, the likeliest first
+    trials: int | None = None  # beside a column of means
     passed_over: int | None = None  # a column of means that gave way to counts
 
 
-def _fold(header: str) -> str:
+def fold(header: str) -> str:
     # A percent sign in a header gives the unit, and is no part of the name.
     words = re.sub(r"[(\[]?%[)\]]?|[_\-]", " ", header.casefold())
     return " ".join(words.split())
 
 
-def find_layout(source: str, header: list[str], request: Request) -> Layout:
-    folded = [_fold(cell) for cell in header]
-    listing = ", ".join(f'"{cell}"' for cell in header[:20])
+def listing(header: list[str]) -> str:
+    return ", ".join([f'"{cell}"' for cell in header if cell][:20])
+
+
+def find_roles(source: str, header: list[str], request: Request) -> Roles | None:
+    folded = [fold(cell) for cell in header]
 
     def places(headers: list[str]) -> list[int]:
         return [place for wanted in headers for place, cell in enumerate(folded) if cell == wanted]
 
-    def only(found: list[int], role: str) -> int:
-        if len(found) > 1:
-            rivals = " and ".join(f'{place + 1} ("{header[place]}")' for place in found)
-            mend = "Name one in arms.columns, or rename the others."
-            raise InputError(f"{source}: columns {rivals} could each be the {role}. {mend}")
-        return found[0]
-
     def named(wanted: str) -> int:
-        if found := places([_fold(wanted)]):
+        if found := places([fold(wanted)]):
             exact = [place for place in found if header[place] == wanted]
-            return only(exact or found, f'column "{wanted}"')
-        close = difflib.get_close_matches(_fold(wanted), folded, n=1)
+            return only(source, header, exact or found, f'column "{wanted}"')
+        close = difflib.get_close_matches(fold(wanted), folded, n=1)
         mend = f' Did you mean "{header[folded.index(close[0])]}"?' if close else ""
-        raise InputError(f'{source} has no column "{wanted}".{mend} Its columns are {listing}.')
+        raise InputError(
+            f'{source} has no column "{wanted}".{mend} Its columns are {listing(header)}.'
+        )
 
     chosen = {role: [named(wanted)] for role, wanted in request.columns.items()}
-    found = {role: chosen.get(role) or places(request.headers(role)) for role in _USUAL}
-    name = next(iter(found["name"]), None)
+    found = {role: chosen.get(role) or places(request.headers(role)) for role in USUAL}
+
+    def single(role: str) -> int:
+        return only(source, header, found[role], role)
+
+    names, counted = found["name"], "successes" in chosen
     if request.counts:
-        return Layout([named(wanted) for wanted in request.counts], name)
-    counted = bool(chosen.keys() & {"successes", "trials"})
+        return Roles("votes", [named(wanted) for wanted in request.counts], names)
+    if "reward" in chosen:
+        return Roles("reward", chosen["reward"], names)
     if found["successes"] and found["trials"] and "mean" not in chosen:
-        pair = [only(found[role], role) for role in ("successes", "trials")]
-        return Layout(pair, name, None if counted else next(iter(found["mean"]), None))
+        passed_over = None if counted or "trials" in chosen else next(iter(found["mean"]), None)
+        return Roles("successes", [single("successes"), single("trials")], names, None, passed_over)
     if found["mean"] and not counted:
-        return Layout([only(found["mean"], "mean")], name)
-    raise InputError(
-        f"{source} has no column of means, nor of both successes and trials. Its columns are "
-        f'{listing}. Name yours under [arms], as in columns = {{ mean = "..." }} or '
-        '{ successes = "...", trials = "..." }, or give counts for votes.'
-    )
+        trials = found["trials"][0] if len(found["trials"]) == 1 else None
+        return Roles("mean", [single("mean")], names, trials)
+    if found["reward"] and request.layout == "log" and not counted:
+        return Roles("reward", [single("reward")], names)
+    return None
+
+
+def only(source: str, header: list[str], found: list[int], role: str) -> int:
+    if len(found) > 1:
+        rivals = " and ".join(f'{place + 1} ("{header[place]}")' for place in found)
+        mend = "Name one in arms.columns, or rename the others."
+        raise InputError(f"{source}: columns {rivals} could each be the {role}. {mend}")
+    return found[0]

@@ -1,15 +1,18 @@
 """A table of links: two ends and perhaps a latency, with or without a header."""
 
+import math
 import re
 from collections.abc import Callable
 from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
+import numpy as np
+import polars as pl
+
 from distbandit.errors import InputError
-from distbandit.experiment.base import show
-from distbandit.experiment.tables.cells import Row, dialects, split_rows
-from distbandit.experiment.tables.numbers import BadNumber, parse_count
+from distbandit.experiment.tables.numbers import read_numbers
+from distbandit.experiment.tables.rows import Row, dialects, split_rows
 
 _ENDS = re.compile(
     r"(source|target|src|dst|dest|destination|from|to|start|end|origin)( ?(node|id|name))?"
@@ -20,7 +23,7 @@ _LATENCY = re.compile(r"(latency|delay|rounds)\b.*")
 
 def read_link_table(
     path: Path, text: str, warn: Callable[[str], None]
-) -> list[tuple[str, str, str, float | None]]:
+) -> list[tuple[str, str, str, float | str | None]]:
     """For each link, its place in the file, its ends and its latency."""
     rows = _rows(path, text)
     ends, latency, rows = _columns(path, rows, warn)
@@ -35,8 +38,9 @@ def read_link_table(
         )
         if not (one and other):
             raise InputError(f"{place} should name the two ends of a link.")
-        links.append((place, _name(one), _name(other), _rounds(place, rounds)))
-    return links
+        links.append((place, _name(one), _name(other), rounds))
+    rounds_of = _rounds([link[3] for link in links])
+    return [(*link[:3], own) for link, own in zip(links, rounds_of, strict=True)]
 
 
 def _rows(path: Path, text: str) -> list[Row]:
@@ -104,13 +108,12 @@ def _name(cell: str) -> str:
     return re.sub(r"^(\d+)[.,]0{1,2}$", r"\1", cell)
 
 
-def _rounds(place: str, cell: str) -> float | None:
-    readings = set()
-    for mark in ".," if cell else "":
-        with suppress(BadNumber):
-            readings.add(parse_count(cell, mark))
-    if cell and len(readings) != 1:
-        raise InputError(
-            f"{place}: the latency {show(cell)} should be a whole number of rounds, as in 40."
-        )
-    return next(iter(readings), None)
+def _rounds(cells: list[str]) -> list[float | str | None]:
+    """A cell that is no whole number under exactly one reading is left as it is, to be refused."""
+    text = pl.Series(cells, dtype=pl.String)
+    point, comma = (read_numbers(text, "count", mark).values for mark in ".,")
+    values = np.where(np.abs(point - comma) > 0, np.nan, np.fmax(point, comma)).tolist()
+    return [
+        cell or None if math.isnan(value) else value
+        for cell, value in zip(cells, values, strict=True)
+    ]

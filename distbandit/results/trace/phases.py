@@ -24,7 +24,7 @@ def named_arms(configuration: Configuration, arms: pl.Series) -> pl.Series:
     return (pl.Series(names).gather(arms) if names else arms.cast(pl.String)).alias("name")
 
 
-def phase_table(configuration: Configuration, phases: list[Phase]) -> pl.DataFrame:
+def phase_table(configuration: Configuration, phases: list[Phase], order: Array) -> pl.DataFrame:
     if not phases:
         return pl.DataFrame(schema=_COLUMNS)
     parts = []
@@ -43,7 +43,7 @@ def phase_table(configuration: Configuration, phases: list[Phase]) -> pl.DataFra
             "first_round": np.full(len(slots), phase.start + 1),
             "last_round": np.full(len(slots), phase.stop),
             "node": np.repeat(np.arange(len(sizes)), sizes),
-            "arm": slots["arm"],
+            "arm": order[slots["arm"]],
             **_buckets(configuration, phase, sizes),
             "samples": slots["count"],
             "mean": slots["total"] / np.where(slots["count"], slots["count"], np.nan),

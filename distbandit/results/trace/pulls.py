@@ -18,14 +18,15 @@ def pull_table(configuration: Configuration, world: World, run: int) -> pl.DataF
     keys = np.sort(lane + rounds)
     opening = lane + np.maximum(rounds - accrual.window, 0)
     in_window = keys.searchsorted(lane + rounds, "right") - keys.searchsorted(opening)
-    chance = accrual.chances[accrual.laws[arm], np.minimum(in_window, accrual.d_max)]
+    own = np.where(played, world.order[0][arm].astype(np.int64), NO_ARM)  # the user's number
+    chance = accrual.chances[accrual.laws[own], np.minimum(in_window, accrual.d_max)]
     mean = np.where(played, world.means[0][arm], 0)
     reward = _rewards_in_order(configuration, log, node, run)
     table = pl.DataFrame(
         {
             "round": rounds + 1,
             "node": node,
-            "arm": arm,
+            "arm": own,
             "in_window": in_window,
             "chance": chance,
             "accrued": ~np.isnan(reward),

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
 import polars as pl
 
 from distbandit.errors import InputError
@@ -44,6 +45,8 @@ class Trace:
     """The nodes' names, by number."""
     topology: str = "complete"
     """The kind of graph, or "listed" for one that was given."""
+    order: list[int] | None = None
+    """With `arms.shuffle`, your number for each of the arms as a protocol's payloads name them."""
 
 
 def trace_run(simulation: Simulation, configuration: Configuration, run: int) -> Trace:
@@ -57,7 +60,8 @@ def trace_run(simulation: Simulation, configuration: Configuration, run: int) ->
     measures = measures_of(story.outcome.totals(), configuration.network)
     nodes = configuration.wiring.names or [str(node) for node in range(configuration.nodes)]
     names = [*nodes, "coordinator"]
-    phases = phase_table(configuration, story.phases)
+    order = story.world.order[0].astype(np.int64)
+    phases = phase_table(configuration, story.phases, order)
     pulls = pull_table(configuration, story.world, run) if short else None
     spans = _spans(story, phases, pulls).select(*_SPANS).sort("node", "first_round")
     return Trace(
@@ -71,6 +75,7 @@ def trace_run(simulation: Simulation, configuration: Configuration, run: int) ->
         links=link_table(story, routes_of(configuration, run), names),
         nodes=nodes,
         topology=configuration.wiring.kind,
+        order=order.tolist() if configuration.arms.shuffle else None,
     )
 
 
@@ -89,6 +94,8 @@ def _spans(story: Replay, phases: pl.DataFrame, pulls: pl.DataFrame | None) -> p
             (node, start + 1, *rest) for node, own in enumerate(story.spans) for start, *rest in own
         ]
         pieces = pl.DataFrame(rows, schema=_SPANS, orient="row")
+        order = pl.Series(story.world.order[0], dtype=pl.Int64)
+        pieces = pieces.with_columns(arm=order.gather(pieces["arm"]))
     streaks = pieces.group_by(streak=pl.struct("node", "arm", "mixed").rle_id())
     return streaks.agg(
         pl.first("node", "arm", "mixed"), pl.min("first_round"), pl.max("last_round")

@@ -8,6 +8,7 @@ from typing import Any
 
 import polars as pl
 
+from distbandit.bandit.compiled import Array
 from distbandit.network import wire
 from distbandit.network.routes import Routes
 from distbandit.protocols import payloads
@@ -46,17 +47,20 @@ def _messages(replay: Replay) -> Iterator[tuple[Any, ...]]:
         way = sent, min(int(arrived), _NEVER), len(attempts), sum(attempts)
         yield None, sender, receiver, *way, data, payloads.decode(data)
     for number, phase in enumerate(replay.phases, 1):
-        yield from ((number, *rest) for rest in _messages_of_sync(phase))
+        yield from ((number, *rest) for rest in _messages_of_sync(phase, replay.world.order[0]))
 
 
-def _messages_of_sync(phase: Phase) -> Iterator[tuple[Any, ...]]:
+def _messages_of_sync(phase: Phase, order: Array) -> Iterator[tuple[Any, ...]]:
     sent, hub = phase.stop, len(phase.shares)
     for down, (messages, _, ways) in enumerate(phase.sync):
         arrivals = [min(sent + int(delay), _NEVER) for delay in ways["delay"][0]]
         for node, arrived in enumerate(arrivals):
             data, ends = wire.encode(messages, 0, node), (hub, node) if down else (node, hub)
             counts = ways[["hops", "attempts"]][0, node].tolist()
-            yield *ends, sent, arrived, *counts, data, wire.decode(data, messages.bits)
+            fields = wire.decode(data, messages.bits)
+            for key in fields.keys() & {"arms", "removed"}:
+                fields[key] = order[fields[key]].tolist()
+            yield *ends, sent, arrived, *counts, data, fields
         sent = max(arrivals)
 
 
