@@ -5,7 +5,7 @@ INSTALLED := $(VENV)/installed
 WHEELS := $(VENV)/wheels
 PEERS := .venv-peers
 
-.PHONY: install quickstart test lint cluster-tools test-cluster paper tradeoffs peers bench
+.PHONY: install quickstart test test-slow lint cluster-tools browser test-cluster paper tradeoffs peers bench
 
 install: $(INSTALLED)
 
@@ -16,10 +16,13 @@ $(INSTALLED): pyproject.toml constraints.txt
 	touch $@
 
 quickstart: $(INSTALLED)
-	$(BIN)/distbandit run experiments/quickstart.toml --out results/quickstart
+	$(BIN)/distbandit run experiments/quickstart.toml --backend ray --out results/quickstart
 
 test: $(INSTALLED)
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
+
+test-slow: $(INSTALLED)
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile -m slow $(ARGS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
@@ -37,6 +40,11 @@ cluster-tools: $(WHEELS)/complete
 		apt-get update -qq && DEBIAN_FRONTEND=noninteractive \
 		apt-get install -y -qq openssh-server rsync iproute2 strace tmux; exit; }; done
 
+# For the tests of the report page, which skip without it.
+browser:
+	@command -v chromium > /dev/null || { apt-get update -qq && \
+		DEBIAN_FRONTEND=noninteractive apt-get install -y -qq chromium; }
+
 test-cluster: cluster-tools
 	tests/cluster/run $(abspath $(BIN))/python $(WHEELS) $(ARGS)
 
@@ -44,7 +52,7 @@ paper: $(INSTALLED)
 	$(BIN)/python experiments/paper/draw.py results/paper
 
 tradeoffs: $(INSTALLED)
-	$(BIN)/python experiments/tradeoffs/draw.py results/tradeoffs $(CAPTIONS)
+	$(BIN)/python experiments/tradeoffs/draw.py results/tradeoffs $(ARGS) $(CAPTIONS)
 
 peers: $(PEERS)/installed
 

@@ -13,7 +13,7 @@ from distbandit.experiment.base import show, suggest
 from distbandit.experiment.configuration import Configuration
 from distbandit.experiment.file import Source, read_experiment
 from distbandit.report.progress import Quiet, Shown
-from distbandit.results.folder import PARTS, claimed, save
+from distbandit.results.folder import claimed, save
 from distbandit.results.ledger import Ledger
 from distbandit.results.metadata import History
 from distbandit.results.parts import Part
@@ -70,7 +70,7 @@ def run(
             return _complete(Ledger(plan, None, History(), listener.warn), runner, listener)
         folder = Path(out).expanduser()
         with claimed(folder, plan, listener.warn) as history:
-            ledger = Ledger(plan, folder / PARTS, history, listener.warn)
+            ledger = Ledger(plan, folder, history, listener.warn)
             results = _complete(ledger, runner, listener)
             save(folder, results)
             from distbandit.report.page import write_report  # matplotlib is slow to import.
@@ -120,6 +120,11 @@ def _complete(ledger: Ledger, backend: Backend, listener: Quiet) -> Results:
     if reused := ledger.runs_reused:
         left = agenda.runs_waiting
         listener.note(f"{reused:,} runs are already in the folder; {left:,} are left to compute.")
+    if ledger.history.earlier:
+        listener.note(
+            "Some are from an earlier release. They follow the same law, but lack the measures of "
+            "arms and nodes; experiment.json lists them."
+        )
     listener.begin()
     with closing(backend.run(agenda)) as events:
         for event in events:

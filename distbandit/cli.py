@@ -12,7 +12,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from distbandit.errors import InputError, RunError
-from distbandit.report.text import printable
+from distbandit.report.safe_text import printable
 from distbandit.version import __version__
 
 app = typer.Typer(
@@ -152,8 +152,8 @@ def trace(
 ) -> None:
     """Replay one run: its messages and pulls, a timeline, and the bytes on each link."""
     from distbandit import api
+    from distbandit.report.safe_text import file_name
     from distbandit.report.terminal import print_trace
-    from distbandit.report.text import file_name
 
     out = out or Path("results", file_name(f"{file.stem}-trace-{config or 0}-{run}"))
     story = api.trace(
@@ -182,7 +182,7 @@ def tradeoff(
     from distbandit.report.frontier import frontier_figure
     from distbandit.report.style import save_figure
     from distbandit.report.terminal import print_tradeoff
-    from distbandit.report.wording import as_record
+    from distbandit.report.tradeoff_text import as_record
     from distbandit.results import frontier
     from distbandit.results.folder import load
 

@@ -33,6 +33,8 @@ def assert_same(first, second):
     assert first.runs.equals(second.runs)
     assert first.curves.equals(second.curves)
     assert first.summary.equals(second.summary)
+    assert first.arms.equals(second.arms)
+    assert first.nodes.equals(second.nodes)
 
 
 def assert_agrees(values, mean, error=0.0):

@@ -19,7 +19,7 @@ def test_json_has_an_object_for_each_configuration(command):
     records = json.loads(output)
     assert status == 0
     assert [record["params"] for record in records] == [
-        {"network.latency": n} for n in (0, 100, 1000)
+        {"network.latency": n} for n in (0, 1000) * 5
     ]
     numbers = {f"{name}_{part}" for name in MEASURES for part in ("mean", "se")}
     assert records[0].keys() == {"label", "params", "runs", "regret_p99", *numbers}
@@ -83,9 +83,10 @@ def test_a_narrow_terminal_cuts_no_number(command, monkeypatch):
     assert {word for word in wide.split() if word[0].isdigit()} <= set(narrow.split())
 
 
+@pytest.mark.slow
 def test_only_the_kernels_that_are_needed_are_compiled_and_only_once(tmp_path):
     def errors():
-        settings = ["--set=algorithm={name='thompson'}", "--set=horizon=100", "--backend=inline"]
+        settings = ["--set=algorithm={name='moss'}", "--set=horizon=100", "--backend=inline"]
         command = [sys.executable, "-m", "distbandit", "run", QUICKSTART, *settings]
         environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
         return subprocess.run(
@@ -96,9 +97,10 @@ def test_only_the_kernels_that_are_needed_are_compiled_and_only_once(tmp_path):
     assert "Compiling" not in errors()
     compiled = {path.name.partition("-")[0] for path in tmp_path.rglob("*.nbi")}
     assert compiled == {
-        "thompson._play_thompson",
+        "index._play_index",
         "world._draw_means",
         "regret._least_loss",
+        "batch._add_arms",
         "collect._add_moments",
     }
 

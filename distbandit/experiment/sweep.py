@@ -47,7 +47,7 @@ def expand(experiment: Experiment) -> list[Configuration]:
         )
     # Each section is checked once for each of its own values, not once per configuration.
     choices = [list(_section_choices(experiment, section)) for section in _SECTIONS]
-    short = _short_keys(list(sweep))
+    short = short_keys(list(sweep))
     configurations = []
     for series, base, code, named, keys in variants:
         for own in _product({key: sweep[key] for key in keys}):
@@ -113,7 +113,7 @@ def _product(lists: dict[str, list[Any]]) -> Iterator[Params]:
         yield dict(zip(lists, values, strict=True))
 
 
-def _short_keys(keys: list[str]) -> dict[str, str]:
+def short_keys(keys: list[str]) -> dict[str, str]:
     endings = Counter(key.rpartition(".")[2] for key in keys)
     return {key: end if endings[end := key.rpartition(".")[2]] == 1 else key for key in keys}
 

@@ -11,6 +11,8 @@ from distbandit.bandit.streams import uniform
 from distbandit.experiment.network import Network
 
 TRAFFIC = ("syncs", "messages", "bytes_up", "bytes_down")
+# A message's whole charge, on all its links, counts for its sender and again for its receiver.
+NODE_TRAFFIC = ("messages_sent", "bytes_sent", "messages_received", "bytes_received")
 
 
 class Conditions(NamedTuple):

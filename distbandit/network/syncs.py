@@ -8,7 +8,14 @@ import numpy as np
 from distbandit.bandit.compiled import Array, Records, kernel
 from distbandit.bandit.streams import LOSS_DOWN, LOSS_UP, Key, new_streams, open_stream
 from distbandit.experiment.configuration import Configuration
-from distbandit.network.links import TRAFFIC, Conditions, arrival, conditions_of, cross
+from distbandit.network.links import (
+    NODE_TRAFFIC,
+    TRAFFIC,
+    Conditions,
+    arrival,
+    conditions_of,
+    cross,
+)
 from distbandit.network.messages import Messages
 from distbandit.network.routes import routes_of
 from distbandit.network.wire import sizes
@@ -33,6 +40,13 @@ class Passage(NamedTuple):
     ways: Records
 
 
+class _Lines(NamedTuple):
+    uplinks: Records
+    conditions: Conditions
+    streams: Records
+    by_node: Array
+
+
 class Syncs:
     """The network of a batch of runs, with its meters."""
 
@@ -40,12 +54,16 @@ class Syncs:
         self._configuration, self._runs, self._checkpoints = configuration, runs, checkpoints
         self._conditions = conditions_of(configuration.network)
         self._charges = np.zeros((len(runs), len(checkpoints), len(TRAFFIC)))
+        self.by_node = np.zeros((len(runs), configuration.nodes, len(NODE_TRAFFIC)))
 
     def sync(
         self, reports: Messages, deals: Messages, rounds: Array, live: Array, key: Key
     ) -> tuple[Passage, Passage]:
         """Carry and charge a sync for each live run. It begins after `rounds`."""
-        up, down = self._carry(reports, key, LOSS_UP), self._carry(deals, key, LOSS_DOWN)
+        up, down = (
+            self._carry(reports, live, key, LOSS_UP),
+            self._carry(deals, live, key, LOSS_DOWN),
+        )
         charges = np.ones((len(rounds), len(TRAFFIC)))
         charges[:, 1] = (up.ways["attempts"] + down.ways["attempts"]).sum(axis=1)
         charges[:, 2] = up.ways["link_bytes"].sum(axis=1)
@@ -67,23 +85,22 @@ class Syncs:
             rows.append([(parent, routes.link_latency(node, parent)) for node, parent in hops])
         return np.array(rows, _UPLINK)
 
-    def _carry(self, messages: Messages, key: Key, purpose: int) -> Passage:
+    def _carry(self, messages: Messages, live: Array, key: Key, purpose: int) -> Passage:
         lengths, ways = sizes(messages), np.zeros(messages.heads.shape, _WAY)
-        _carry(ways, lengths, self._uplinks, self._conditions, new_streams(), key, purpose)
+        lines = _Lines(self._uplinks, self._conditions, new_streams(), self.by_node)
+        _carry(ways, lengths, live, lines, key, purpose)
         return Passage(messages, lengths, ways)
 
 
 @kernel
 def _carry(
-    ways: Records,
-    lengths: Array,
-    uplinks: Records,
-    conditions: Conditions,
-    streams: Records,
-    key: Key,
-    purpose: int,
+    ways: Records, lengths: Array, live: Array, lines: _Lines, key: Key, purpose: int
 ) -> None:
+    uplinks, conditions, streams, by_node = lines
+    meter = 0 if purpose == LOSS_UP else 2
     for run, node in np.ndindex(ways.shape):
+        if not live[run]:
+            continue
         if conditions.loss or conditions.jitter:
             open_stream(streams, key, run, node, purpose)
         way, tree, at, underway = ways[run, node], uplinks[min(run, len(uplinks) - 1)], node, 0.0
@@ -97,3 +114,5 @@ def _carry(
             at = tree[at].parent
         # Nothing is ahead of it, as a sync waits for all its messages.
         way.delay = arrival(conditions, underway, 0.0, way.hops, int(lengths[run, node]))
+        by_node[run, node, meter] += way.attempts
+        by_node[run, node, meter + 1] += way.attempts * lengths[run, node]

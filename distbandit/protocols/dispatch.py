@@ -17,15 +17,16 @@ import numpy as np
 from distbandit import Hub, Node, Pulled
 
 # Tuned together on the problems of experiments/tradeoffs/family.py.
-_EVIDENCE = 1.5  # the weight of N KL in an arm's index
-_PRIOR_PULLS, _PRIOR_WINS = 1.4, 0.25  # A mean is drawn towards that of all arms.
-_CAUTION = 0.4  # The leader has the best mean less this many standard errors.
-_STICKINESS = 1.0  # the weight of the rewards that a change of arm loses
-_CROWDING = 0.4  # the weight of jobs under way
-_SO_FAR, _TO_COME = 2.5, 1.5  # Exploring is paid for by the leader's pulls, and by those left.
-_LEAST, _LEAST_PER_MISS, _LEAST_WINS = 2.1, 0.55, 0.4  # of a job's rewards
-_GROWTH, _GROWTH_SHARING, _STRIDE = 0.5, 0.35, 0.5  # of a challenger's jobs
-_LEAD_GROWTH, _LEAD_TRUST, _LEAD_BOOST = 0.75, 0.2, 2.6  # of the leader's
+_EVIDENCE = 1.2  # the weight of N KL in an arm's index
+_SQUARE, _SETTLED = 0.25, 40  # and of its square, once N times the variance is past this
+_PRIOR_PULLS, _PRIOR_WINS = 1.2, 0.5  # A mean is drawn towards that of all arms.
+_CAUTION = 0.65  # The leader has the best mean less this many standard errors.
+_STICKINESS = 1.6  # the weight of the rewards that a change of arm loses
+_CROWDING = 0.6  # the weight of jobs under way
+_SO_FAR, _TO_COME = 3, 1.4  # Exploring is paid for by the leader's pulls, and by those left.
+_LEAST, _LEAST_PER_MISS, _LEAST_WINS = 2.5, 0.375, 0.3  # of a job's rewards
+_GROWTH, _STRIDE = 0.45, 0.35  # of a challenger's jobs
+_TRUST, _BOOST = 0.35, 1.65  # The leader's jobs grow with the evidence against all others.
 
 
 class Estimates:
@@ -63,22 +64,23 @@ class Estimates:
         switches = _STICKINESS * np.log1p(miss / np.sqrt(samples + 1))
         switches[warm] = 0
         crowding = _CROWDING * np.log1p(self.pending / (self.counts + 1))
-        indices = _EVIDENCE * samples * gaps + np.log(samples + 0.3) + crowding + switches
+        evidence, spread = samples * gaps, samples * (top * (1 - top) if self.bounded else 0.25)
+        weight = _EVIDENCE + _SQUARE * evidence * spread / (spread + _SETTLED)
+        indices = weight * evidence + np.log(samples + 0.3) + crowding + switches
         indices[leader] = np.inf
         arm = int(indices.argmin())
-        # The pulls that are left must pay for exploring all arms that are about as promising.
-        rivals = np.sqrt(np.minimum((samples + 1) / (samples[arm] + 1), 1)).sum()
-        worth = math.log(_TO_COME * self.workers * rounds / rivals)
+        worth = math.log(_TO_COME * self.workers * rounds)
         level = min(math.log(_SO_FAR * (samples[leader] + 1)), worth) + switches[leader]
         if indices[arm] < level or not self.counts[leader]:
-            size = _GROWTH * samples[arm] / self.workers**_GROWTH_SHARING
+            size = _GROWTH * samples[arm] / math.sqrt(self.workers)
             if gaps[arm] > 0:  # No more than would settle it.
                 size = min(size, _STRIDE * (level - indices[arm] + 0.5) / gaps[arm])
         else:
-            evidence = np.delete(self.counts * gaps, leader).min(initial=50)
-            boost = min(math.exp(_LEAD_TRUST * evidence), _LEAD_BOOST)
-            boost *= _LEAD_BOOST if indices[arm] > worth else 1
-            arm, size = leader, _LEAD_GROWTH * boost * (samples[leader] + 1) / self.workers
+            weakest = np.delete(self.counts * gaps, leader).min(initial=50)
+            boost = min(math.exp(_TRUST * weakest), _BOOST) * (
+                _BOOST if indices[arm] > worth else 1
+            )
+            arm, size = leader, boost * (samples[leader] + 1) / self.workers
         least = max(_LEAST + _LEAST_PER_MISS * miss, _LEAST_WINS / top if self.bounded else 0)
         size = max(size, least) if self.counts[leader] else _first_rewards(self.me)
         return arm, 1 + round(math.log2(max(1, min(size, 2 * rounds))))
@@ -91,7 +93,7 @@ def _first_rewards(me: Node | Hub) -> int:
 def _bucket_size(me: Node | Hub, round_trip: float) -> int:
     """Its share of the arms if there is time, and more if it must wait long for news of others."""
     tries = round_trip / (_first_rewards(me) + me.d_max)
-    return min(max(1, round(tries / 4), min(-(-me.arms // me.nodes), int(tries))), me.arms)
+    return min(max(1, round(tries / 3), min(-(-me.arms // me.nodes), int(tries))), me.arms)
 
 
 def _share(me: Node | Hub, node: int) -> range:
@@ -132,7 +134,7 @@ class Worker:
         async def learn(until: int) -> None:
             nonlocal place
             while node.now < until:
-                rounds = 5 * (report_at + self.trip - node.now)  # The others gain from it too.
+                rounds = 2 * (report_at + self.trip - node.now)  # The others gain from it too.
                 place, size = own.next_job(*own.assess(), place, rounds)
                 count, total = await self.collect(self.bucket[place], 1 << size - 1, until)
                 own.counts[place] += count

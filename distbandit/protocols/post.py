@@ -35,6 +35,8 @@ class _Pair:
     latency: int
     latencies: Array | None  # of each link, where chance has a part
     last_arrival: float = 0
+    messages: int = 0
+    bytes: int = 0
 
 
 class Post:
@@ -69,6 +71,8 @@ class Post:
                 attempts, underway = self._cross_by_chance(sender, pair.latencies)
             due = arrival(self._conditions, now + underway, pair.last_arrival, pair.hops, size)
             pair.last_arrival = due
+            pair.messages += attempts
+            pair.bytes += attempts * size
             charged += attempts
             if due in letters:
                 letters[due].append((sender, receiver, data))
@@ -113,6 +117,16 @@ class Post:
     def traffic(self) -> Array:
         """[C, TRAFFIC]: the totals of what was sent before each checkpoint, once it is closed."""
         return np.array(self._curve, float)
+
+    def by_node(self) -> Array:
+        """[nodes, NODE_TRAFFIC]."""
+        meters = [[0, 0, 0, 0] for _ in self._pairs]
+        for sender, pairs in enumerate(self._pairs):
+            for receiver, pair in pairs.items():
+                for node, first in ((sender, 0), (receiver, 2)):
+                    meters[node][first] += pair.messages
+                    meters[node][first + 1] += pair.bytes
+        return np.array(meters[:-1], float)
 
     def _new_pair(self, sender: int, receiver: int) -> _Pair:
         routes, latencies = self._routes, None

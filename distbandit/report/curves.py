@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
+from distbandit.report.safe_text import one_line
 from distbandit.report.style import (
     COLOURS,
     GREY,
@@ -16,7 +17,6 @@ from distbandit.report.style import (
     number_ticks,
     styled,
 )
-from distbandit.report.text import one_line
 from distbandit.results.results import Results
 from distbandit.results.statistics import errors_for_95
 

@@ -10,8 +10,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 
+from distbandit.report.safe_text import one_line
 from distbandit.report.style import GREY, new_figure, number_ticks, short_number, styled
-from distbandit.report.text import one_line
 from distbandit.results.trace.story import Trace
 
 _HUB = "coordinator"

@@ -14,8 +14,8 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from distbandit.bandit.compiled import Array
+from distbandit.report.safe_text import one_line
 from distbandit.report.style import COLOURS, legend_below, new_figure, short_number, styled
-from distbandit.report.text import one_line
 from distbandit.results.trace.story import Trace
 
 _COLUMNS = 1300  # About one for each pixel. Each shows the arm of the round at its middle.

@@ -7,15 +7,18 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from distbandit.report import wording
+from distbandit.report import tradeoff_text
+from distbandit.report.breakdowns import arms_figure, nodes_figure
 from distbandit.report.curves import communication_figure, regret_figure, split_figure
+from distbandit.report.explorer import explorer_data, packed_plotly
 from distbandit.report.frontier import frontier_figure
 from distbandit.report.style import render, save_figure
 from distbandit.results.files import write_atomically
-from distbandit.results.frontier import tradeoff
-from distbandit.results.results import Results, caption, headline
+from distbandit.results.frontier import Tradeoff, tradeoff
+from distbandit.results.results import Results, caption, headline, measure_rows
 
 _MOST_ROWS = 2000
+_MOST_PROBLEMS = 200
 _LONGEST_LIST = 30
 
 
@@ -29,6 +32,10 @@ def write_report(results: Results, folder: Path) -> Path:
         frontier = frontier_figure(answer, metadata["experiment"]["runs"])
         images["frontier"] = save_figure(frontier, folder / "frontier")
         images["communication"] = render(communication_figure(results), "png")
+    if results.summary["found_best_mean"].is_not_null().any():
+        images["arms"] = save_figure(arms_figure(results), folder / "arms")
+        if results.nodes["node"].sum():
+            images["nodes"] = save_figure(nodes_figure(results), folder / "nodes")
     templates = Environment(
         loader=PackageLoader("distbandit.report"), autoescape=True, undefined=StrictUndefined
     )
@@ -38,14 +45,26 @@ def write_report(results: Results, folder: Path) -> Path:
         results=headline(results, _MOST_ROWS),
         caption=caption(results, _MOST_ROWS),
         images={name: base64.b64encode(image).decode() for name, image in images.items()},
-        verdict=wording.verdict(answer),
-        frontier=wording.frontier_rows(answer)[:_MOST_ROWS],
-        ranking=wording.ranking_rows(answer),
-        ranges=wording.range_rows(answer),
+        problems=[_problem(problem) for problem in answer.problems[:_MOST_PROBLEMS]],
+        problem_count=len(answer.problems),
+        explorer=explorer_data(results, answer),
+        plotly=packed_plotly() if "frontier" in images else "",
+        best_and_worst=measure_rows(results, ["found_best", "worst_node_regret"], _MOST_ROWS),
         experiment=_as_toml(metadata["experiment"]),
     )
     write_atomically(folder / "report.html", page.encode(errors="replace"))
     return folder / "report.html"
+
+
+def _problem(answer: Tradeoff) -> dict[str, Any]:
+    return {
+        "label": answer.problem,
+        "winner": answer.winner,
+        "verdict": " ".join(tradeoff_text.verdict(answer)),
+        "frontier": tradeoff_text.frontier_rows(answer)[:_MOST_ROWS],
+        "ranking": tradeoff_text.ranking_rows(answer),
+        "ranges": tradeoff_text.range_rows(answer),
+    }
 
 
 def _as_toml(experiment: dict[str, Any]) -> str:

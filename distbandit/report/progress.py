@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 from rich.text import Text
 
-from distbandit.report.text import printable
+from distbandit.report.safe_text import printable
 from distbandit.runtime.plan import spell_seconds
 
 _LINE_SECONDS = 10

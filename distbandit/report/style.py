@@ -14,7 +14,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from distbandit.report.text import one_line
+from distbandit.report.safe_text import one_line
 from distbandit.results.files import write_atomically
 
 # Okabe and Ito's palette for colour-blind readers, with Tol's wine in place of its faint yellow.
@@ -54,10 +54,12 @@ class _NotebookFigure(Figure):
 
 
 def new_figure(panels: int = 1, height: float = 4.6) -> tuple[Figure, list[Axes]]:
-    figure = _NotebookFigure(
-        figsize=(8 if panels == 1 else 5 * panels, height), layout="constrained"
-    )
-    axes = list(figure.subplots(1, panels, squeeze=False)[0])
+    """`height` is that of a row. A row has up to three panels."""
+    columns = 2 if panels == 4 else min(panels, 3)
+    rows = -(-panels // columns)
+    size = 8 if panels == 1 else 5 * columns, height * rows
+    figure = _NotebookFigure(figsize=size, layout="constrained")
+    axes = [figure.add_subplot(rows, columns, place + 1) for place in range(panels)]
     for panel in axes:
         number_ticks(panel.xaxis)
         number_ticks(panel.yaxis)
@@ -66,6 +68,20 @@ def new_figure(panels: int = 1, height: float = 4.6) -> tuple[Figure, list[Axes]
 
 def line_style(place: int) -> dict[str, Any]:
     return {"color": COLOURS[place % len(COLOURS)], "linestyle": DASHES[place % len(DASHES)]}
+
+
+def point_style(place: int | None) -> dict[str, Any]:
+    """After the first eight, colours come again with other, hollow markers."""
+    if place is None:
+        return {"color": GREY, "marker": ".", "linestyle": ""}
+    turn, colour = divmod(place, len(COLOURS))
+    return {
+        "color": COLOURS[colour],
+        "marker": MARKERS[(place + 3 * turn) % len(MARKERS)],
+        "markerfacecolor": "white" if turn % 2 else COLOURS[colour],
+        "markersize": 6,
+        "linestyle": "",
+    }
 
 
 def short_number(value: float, _: object = None) -> str:

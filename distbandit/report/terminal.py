@@ -7,8 +7,8 @@ from rich.table import Table
 from rich.text import Text
 
 from distbandit.experiment.arms import ArmSet
-from distbandit.report import wording
-from distbandit.report.text import one_line, printable
+from distbandit.report import tradeoff_text
+from distbandit.report.safe_text import one_line, printable
 from distbandit.results.frontier import Tradeoff
 from distbandit.results.results import Results, caption, headline
 from distbandit.results.statistics import spell
@@ -18,6 +18,7 @@ from distbandit.runtime.plan import Plan, spell_seconds
 
 _MOST_ROWS = 1000
 _LABEL_WIDTH = 100
+_MOST_PROBLEMS = 50
 _HANDFUL = 30
 
 
@@ -25,7 +26,7 @@ def say(text: str) -> None:
     Console(soft_wrap=True).print(Text(printable(text)))
 
 
-def print_rows(rows: wording.Rows, text_columns: int = 1) -> None:
+def print_rows(rows: tradeoff_text.Rows, text_columns: int = 1) -> None:
     """Numbers are never cut. In a narrow terminal the text wraps, and then the errors do."""
     header, *body = [[one_line(cell, _LABEL_WIDTH) for cell in row] for row in rows]
     console = Console()
@@ -51,12 +52,17 @@ def print_results(results: Results) -> None:
 
 
 def print_tradeoff(answer: Tradeoff) -> None:
-    say(f"The frontier of regret against {answer.against} (mean ± standard error):\n")
-    print_rows(wording.frontier_rows(answer))
-    say("\n" + "\n".join(wording.verdict(answer)) + "\n")
-    print_rows(wording.ranking_rows(answer))
-    say("")
-    print_rows(wording.range_rows(answer))
+    for place, problem in enumerate(answer.problems[:_MOST_PROBLEMS]):
+        if len(answer.problems) > 1:
+            say("\n" * bool(place) + f"== {one_line(problem.problem, _LABEL_WIDTH)}\n")
+        say(f"The frontier of regret against {answer.against} (mean ± standard error):\n")
+        print_rows(tradeoff_text.frontier_rows(problem))
+        say("\n" + "\n".join(tradeoff_text.verdict(problem)) + "\n")
+        print_rows(tradeoff_text.ranking_rows(problem))
+        say("")
+        print_rows(tradeoff_text.range_rows(problem))
+    if (more := len(answer.problems) - _MOST_PROBLEMS) > 0:
+        say(f"\nThere are {more:,} more problems. --where picks some, and --json gives all.")
 
 
 def _print_arms(arms: ArmSet) -> None:

@@ -11,6 +11,7 @@ from matplotlib.colors import Normalize, to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from distbandit.report.safe_text import one_line
 from distbandit.report.style import (
     COLOURS,
     legend_below,
@@ -18,7 +19,6 @@ from distbandit.report.style import (
     number_ticks,
     styled,
 )
-from distbandit.report.text import one_line
 from distbandit.results.trace.story import Trace
 
 _MOST_ARMS = 60

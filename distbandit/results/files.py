@@ -1,10 +1,14 @@
 """Writing files so that a crash leaves the old one or the new one, and text stays text."""
 
 import io
+import json
 import os
+import zipfile
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import polars as pl
 
 from distbandit.errors import InputError, RunError
@@ -39,6 +43,25 @@ def write_atomically(path: Path, data: bytes) -> None:
     finally:
         with suppress(OSError):
             temporary.unlink()
+
+
+def write_arrays(path: Path, about: dict[str, Any], **arrays: Any) -> None:
+    buffer = io.BytesIO()
+    np.savez(buffer, about=json.dumps({"name": path.name, **about}), **arrays)
+    write_atomically(path, buffer.getvalue())
+
+
+def read_arrays(path: Path) -> tuple[dict[str, Any], dict[str, Any]] | None:
+    """None if it is damaged, which the checksums of the zip format show, or misnamed."""
+    data = path.read_bytes()
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            files = {name: io.BytesIO(archive.read(name)) for name in archive.namelist()}
+        arrays = {name.removesuffix(".npy"): np.load(file) for name, file in files.items()}
+        about = json.loads(str(arrays.pop("about")))
+    except Exception:  # Damage to the archive's own index surfaces as almost any exception.
+        return None
+    return (about, arrays) if about["name"] == path.name else None
 
 
 def write_parquet(path: Path, table: pl.DataFrame) -> None:

@@ -13,16 +13,18 @@ from distbandit.errors import InputError
 from distbandit.results.files import (
     UNFINISHED,
     cannot_write,
+    make_folder,
     write_atomically,
     write_csv,
     write_parquet,
 )
 from distbandit.results.metadata import FORMAT, History, describe, difference, unverified
 from distbandit.results.parts import list_parts
-from distbandit.results.results import Results
+from distbandit.results.results import MEASURES, Results
 from distbandit.runtime.plan import Plan
 
-PARTS = "parts"
+PARTS, ARM_SUMS = "parts", "arm-sums"
+_TABLES = ("runs", "curves", "arms", "nodes")  # Format 1 has the first two.
 _METADATA = "experiment.json"
 _RESULT_SUFFIXES = (".csv", ".parquet", ".html", ".png", ".pdf")
 
@@ -33,15 +35,18 @@ def load(folder: str | Path) -> Results:
     metadata = _read_metadata(folder)
     if not metadata["complete"]:
         raise InputError(f"{folder} is unfinished. Run the same command again to continue it.")
-    tables = []
-    for path in (folder / "runs.parquet", folder / "curves.parquet"):
+    tables = {}
+    for name in _TABLES[: 2 if metadata["format"] == 1 else None]:
+        path = folder / f"{name}.parquet"
         try:
-            tables.append(pl.read_parquet(path.read_bytes()))
+            tables[name] = pl.read_parquet(path.read_bytes())
         except (OSError, pl.exceptions.PolarsError, pl.exceptions.PanicException):
             raise InputError(
                 f"{path} is missing or damaged. Run the same command again to restore it."
             ) from None
-    return Results(tables[0], tables[1], metadata)
+    absent = [name for name in MEASURES if name not in tables["runs"].columns]
+    tables["runs"] = tables["runs"].with_columns(pl.lit(None, pl.Float64).alias(n) for n in absent)
+    return Results(metadata=metadata, **tables)
 
 
 @contextmanager
@@ -64,7 +69,8 @@ def claimed(folder: Path, plan: Plan, warn: Callable[[str], None]) -> Iterator[H
             _refuse_to_lose(folder, old, plan)
             for warning in unverified(old, plan):
                 warn(warning)
-        for place in (folder, folder / PARTS):
+        make_folder(folder / ARM_SUMS)
+        for place in (folder, folder / PARTS, folder / ARM_SUMS):
             for leftover in place.glob(f".*{UNFINISHED}"):
                 leftover.unlink()
         history = History(old["retries"] if old else [])
@@ -76,8 +82,8 @@ def claimed(folder: Path, plan: Plan, warn: Callable[[str], None]) -> Iterator[H
 
 def save(folder: Path, results: Results) -> None:
     _write_metadata(folder, results.metadata | {"complete": False})
-    write_parquet(folder / "runs.parquet", results.runs)
-    write_parquet(folder / "curves.parquet", results.curves)
+    for name in _TABLES:
+        write_parquet(folder / f"{name}.parquet", getattr(results, name))
     write_csv(folder / "summary.csv", results.summary)
     _write_metadata(folder, results.metadata)
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -12,6 +12,7 @@ import polars as pl
 from distbandit.errors import InputError
 from distbandit.experiment.base import show, suggest
 from distbandit.experiment.network import PRICES, Network
+from distbandit.experiment.sweep import short_keys, spell
 from distbandit.results.folder import load
 from distbandit.results.results import Results, by_configuration
 from distbandit.results.statistics import Floats, errors_for_95, standard_errors
@@ -33,6 +34,13 @@ class Tradeoff:
     """What is cheapest as the price of `against` goes from 0 up, the other prices staying."""
     mixed: list[str]
     """Swept keys that make the configurations differ in more than how they talk."""
+    problems: list["Tradeoff"] = field(default_factory=list)
+    """The same answer for each group of configurations that face one problem. Where there are
+    several, these are the ones to read: the tables above rank across problems."""
+    problem: str = ""
+    """In an entry of `problems`: its swept values, in words."""
+    params: dict[str, Any] = field(default_factory=dict)
+    """In an entry of `problems`: its swept keys and their values."""
 
     @property
     def winner(self) -> str:
@@ -55,8 +63,8 @@ def tradeoff(
 ) -> Tradeoff:
     """Compare configurations without simulating again.
 
-    A price that is not given is the experiment's, or 0 if it was swept. `where` keeps only the
-    configurations with these values of swept keys.
+    A price that is not given is the experiment's. A swept one is each problem's own, and 0 across
+    problems. `where` keeps only the configurations with these values of swept keys.
     """
     if against not in PRICES:
         raise InputError(f"against = {show(against)} is not known. {suggest(against, PRICES)}")
@@ -64,20 +72,63 @@ def tradeoff(
     given = dict(
         zip(PRICES.values(), (cost_per_sync, cost_per_message, cost_per_byte), strict=True)
     )
-    prices = _prices(results, given)
-    chosen = _chosen(results, where or {})
-    uses = {name: by_configuration(results, name)[chosen] for name in PRICES}
-    regrets = by_configuration(results, "regret")[chosen]
+    configurations, chosen = results.metadata["configurations"], _chosen(results, where or {})
+    numbers = [f"{name}_{part}" for name in ("regret", *PRICES) for part in ("mean", "se")]
+    table = results.summary.select("config", "label", "algorithm", *numbers, "regret_p99")
+    table = table.with_columns(variant=pl.Series([_variant(each) for each in configurations]))
+    runs = {name: by_configuration(results, name) for name in ("regret", *PRICES)}
+    problems = []
+    for group in _groups(configurations, chosen):
+        prices = _prices([configurations[place] for place in group], given)
+        params = {k: v for k, v in configurations[group[0]]["params"].items() if _is_given(k)}
+        answer = _compare(table, runs, group, against, prices)
+        problems.append(replace(answer, problem=_spelt(params), params=params))
+    whole = _compare(table, runs, chosen, against, _prices(configurations, given))
+    return replace(whole, mixed=_mixed(results, chosen), problems=problems)
+
+
+def _is_given(key: str) -> bool:
+    """Whether a key is part of the problem, and not the algorithm's choice."""
+    return not key.startswith("algorithm.") and key != "network.waiting"
+
+
+def _groups(configurations: list[dict[str, Any]], chosen: list[int]) -> list[list[int]]:
+    groups: dict[str, list[int]] = {}
+    for place in chosen:
+        params = configurations[place]["params"]
+        groups.setdefault(repr([item for item in params.items() if _is_given(item[0])]), []).append(
+            place
+        )
+    return list(groups.values())
+
+
+def _spelt(params: dict[str, Any]) -> str:
+    short = short_keys(list(params))
+    return ", ".join(f"{short[key]}={spell(value)}" for key, value in params.items())
+
+
+def _variant(configuration: dict[str, Any]) -> str:
+    """Its label without the problem, which it shares with its like in other problems."""
+    params = configuration["params"].items()
+    own = {key: value for key, value in params if not _is_given(key) and key != "algorithm.name"}
+    return ", ".join(filter(None, [configuration["algorithm"], _spelt(own)]))
+
+
+def _compare(
+    table: pl.DataFrame,
+    runs: dict[str, Floats],
+    chosen: list[int],
+    against: Axis,
+    prices: dict[str, float],
+) -> Tradeoff:
+    uses, regrets = {name: runs[name][chosen] for name in PRICES}, runs["regret"][chosen]
     others = regrets + sum(prices[PRICES[name]] * uses[name] for name in uses if name != against)
     totals = others + prices[PRICES[against]] * uses[against]
-
-    numbers = [f"{name}_{part}" for name in ("regret", *PRICES) for part in ("mean", "se")]
-    table = results.summary[chosen].select("config", "label", "algorithm", *numbers, "regret_p99")
     amounts = uses[against].mean(axis=1)
     order = np.lexsort((amounts, totals.mean(axis=1)))
     excess = totals - totals[order[0]]  # Run by run: runs with one number meet the same arms.
     noise = errors_for_95(totals.shape[1]) * standard_errors(excess)
-    table = table.hstack(
+    table = table[chosen].hstack(
         pl.DataFrame(
             {
                 "total_cost_mean": totals.mean(axis=1),
@@ -94,9 +145,7 @@ def tradeoff(
         for place, start, stop in price_ranges(amounts, others.mean(axis=1))
     ]
     frontier = table[pareto(amounts, regrets.mean(axis=1))]
-    return Tradeoff(
-        against, prices, table[order], frontier, pl.DataFrame(ranges), _mixed(results, chosen)
-    )
+    return Tradeoff(against, prices, table[order], frontier, pl.DataFrame(ranges), [])
 
 
 def pareto(amounts: Floats, regrets: Floats) -> list[int]:
@@ -130,10 +179,12 @@ def price_ranges(amounts: Floats, costs: Floats) -> list[tuple[int, float, float
     return [(place, start, stop) for (place, start), stop in zip(winners, stops, strict=True)]
 
 
-def _prices(results: Results, given: dict[str, float | None]) -> dict[str, float]:
+def _prices(
+    configurations: list[dict[str, Any]], given: dict[str, float | None]
+) -> dict[str, float]:
     prices: dict[str, Any] = {}
     for key, price in given.items():
-        own = {each["settings"][f"network.{key}"] for each in results.metadata["configurations"]}
+        own = {each["settings"][f"network.{key}"] for each in configurations}
         prices[key] = price if price is not None else own.pop() if len(own) == 1 else 0.0
     return Network(**prices).model_dump(include=set(prices))
 

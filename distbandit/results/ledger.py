@@ -3,8 +3,10 @@
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from distbandit.results.arm_sums import ArmSums, read_arm_sums, write_arm_sums
 from distbandit.results.collect import Tally, tables_of
-from distbandit.results.metadata import History, describe
+from distbandit.results.folder import ARM_SUMS, PARTS
+from distbandit.results.metadata import NUMBERS, History, describe
 from distbandit.results.parts import Part, list_parts, read_part, write_part
 from distbandit.results.results import Results
 from distbandit.runtime.batch import Outcome
@@ -13,17 +15,20 @@ from distbandit.runtime.plan import Plan, Simulation
 
 
 class Ledger:
-    """With a folder of `parts`, it starts from them and adds to them."""
+    """With a folder, it starts from what is there and adds to it."""
 
     def __init__(
-        self, plan: Plan, parts: Path | None, history: History, warn: Callable[[str], None]
+        self, plan: Plan, folder: Path | None, history: History, warn: Callable[[str], None]
     ) -> None:
-        self._plan, self._parts, self.history = plan, parts, history
-        self._tallies = {key: Tally(plan.experiment.runs) for key in plan.simulations}
+        self._plan, self._folder, self.history, self._warn = plan, folder, history, warn
+        self._tallies = {
+            key: Tally(simulation.configuration, self._stored_arms(key))
+            for key, simulation in plan.simulations.items()
+        }
         self._stored: dict[str, list[range]] = {key: [] for key in plan.simulations}
-        for part, outcome, workers in _stored_parts(plan, parts, warn) if parts else ():
-            self._count(part, outcome, workers)
-            self._stored[part.simulation].append(part.runs)
+        for part in list_parts(folder / PARTS) if folder else ():
+            if folder and part.simulation in self._stored:
+                self._reuse(folder / PARTS, part)
 
     @property
     def runs_reused(self) -> int:
@@ -34,40 +39,53 @@ class Ledger:
         for key, simulation in self._plan.simulations.items():
             start = 0
             for stored in [*self._stored[key], range(end, end)]:
-                if start < stored.start:
-                    yield simulation, range(start, stored.start)
+                for runs in self._tallies[key].arms.cut(range(start, stored.start)):
+                    yield simulation, runs
                 start = stored.stop
 
     def add(self, part: Part, outcome: Outcome, workers: list[Worker]) -> None:
-        if self._parts:
-            write_part(self._parts, part, outcome, workers)
+        if self._folder:
+            write_part(self._folder / PARTS, part, outcome, workers)
+        arms = self._tallies[part.simulation].arms
+        if outcome.arms is not None and not arms.covers(part.runs):
+            arms.add(part.runs, outcome.arms)
+            if self._folder:
+                write_arm_sums(self._folder / ARM_SUMS / f"{part.simulation}.npz", arms)
         self._count(part, outcome, workers)
 
     def results(self) -> Results:
         metadata = describe(self._plan, self.history, complete=True)
-        return Results(*tables_of(self._plan, self._tallies), metadata)
+        return Results(metadata=metadata, **tables_of(self._plan, self._tallies))
 
     def _count(self, part: Part, outcome: Outcome, workers: list[Worker]) -> None:
         self._tallies[part.simulation].add(part.runs.start, outcome)
         self.history.workers.setdefault(part.simulation, set()).update(workers)
 
+    def _stored_arms(self, simulation: str) -> ArmSums:
+        if not self._folder:
+            return ArmSums()
+        path = self._folder / ARM_SUMS / f"{simulation}.npz"
+        if (found := read_arm_sums(path)) is None:
+            self._warn(f"{path} is damaged, so its runs will be computed again.")
+        return found or ArmSums()
 
-def _stored_parts(
-    plan: Plan, folder: Path, warn: Callable[[str], None]
-) -> Iterator[tuple[Part, Outcome, list[Worker]]]:
-    """The sound parts that the plan needs, cut so that no run comes twice."""
-    reached = dict.fromkeys(plan.simulations, 0)
-    for part in list_parts(folder):
-        if part.simulation not in reached:
-            continue
-        start = max(part.runs.start, reached[part.simulation])
-        wanted = range(start, min(part.runs.stop, plan.experiment.runs))
-        if not wanted:
-            continue
+    def _reuse(self, folder: Path, part: Part) -> None:
+        """As much of it as is sound and needed. No run may come twice."""
+        stored = self._stored[part.simulation]
+        start = max(part.runs.start, stored[-1].stop if stored else 0)
+        if not (wanted := range(start, min(part.runs.stop, self._plan.experiment.runs))):
+            return
         if (found := read_part(folder, part)) is None:
-            warn(f"{folder / part.name} is damaged, and will be computed again.")
+            self._warn(f"{folder / part.name} is damaged, and will be computed again.")
             (folder / part.name).unlink()
-            continue
-        reached[part.simulation] = wanted.stop
+            return
+        outcome, workers, numbers = found
+        if outcome.nodes is not None and not self._tallies[part.simulation].arms.covers(wanted):
+            (folder / part.name).unlink()  # The run was stopped before its arms were added.
+            return
         cut = slice(wanted.start - part.runs.start, wanted.stop - part.runs.start)
-        yield part._replace(runs=wanted), Outcome(*(array[cut] for array in found[0])), found[1]
+        self._count(part._replace(runs=wanted), outcome.of_runs(cut), workers)
+        stored.append(wanted)
+        if numbers != NUMBERS:
+            earlier = {"first_run": wanted[0], "last_run": wanted[-1], "numbers": numbers}
+            self.history.earlier.setdefault(part.simulation, []).append(earlier)

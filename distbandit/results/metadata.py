@@ -13,9 +13,10 @@ from distbandit.runtime.plan import Plan
 from distbandit.version import __version__
 
 # The layout of a results folder. `load` must go on reading every earlier one.
-FORMAT = 1
-# Raise this when a seed comes to give other numbers, so that a folder never mixes the two.
-NUMBERS = 1
+FORMAT = 2
+# Raise this when a seed comes to give other samples of the same law. A folder records which of
+# its runs are from before.
+NUMBERS = 2
 
 _PACKAGES = ("numpy", "numba", "ray", "polars", "msgpack", "networkx")
 
@@ -29,6 +30,7 @@ class History:
 
     retries: list[str] = field(default_factory=list)
     workers: dict[str, set[Worker]] = field(default_factory=dict)  # by simulation
+    earlier: dict[str, list[dict[str, int]]] = field(default_factory=dict)  # runs, by simulation
 
 
 def describe(plan: Plan, history: History, complete: bool) -> dict[str, Any]:
@@ -65,6 +67,7 @@ def describe(plan: Plan, history: History, complete: bool) -> dict[str, Any]:
                 "params": each.params,
                 "simulation": each.simulation,
                 "placement": _placement(history.workers.get(each.simulation, set())),
+                "earlier_runs": history.earlier.get(each.simulation, []),
                 "settings": each.settings,
             }
             for each in plan.configurations
@@ -80,8 +83,8 @@ def difference(old: dict[str, Any], kept: list[dict[str, Any]], plan: Plan) -> s
     """Why this plan would lose the configurations `kept` of an earlier one, if it would."""
     if old["engine"] != plan.engine:
         return f"engine is {old['engine']} there and {plan.engine} here"
-    if old["numbers"] != NUMBERS:
-        return f"distbandit {old['versions']['distbandit']} wrote it, and draws other numbers"
+    if old["numbers"] > NUMBERS:
+        return f"the later distbandit {old['versions']['distbandit']} wrote it"
     if (runs := old["experiment"]["runs"]) > plan.experiment.runs:
         return f"runs is {runs} there and {plan.experiment.runs} here"
     planned = {

@@ -1,18 +1,15 @@
 """Finished batches on disk, one file each."""
 
-import io
-import json
 import re
-import zipfile
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
-from distbandit.results.files import write_atomically
+from distbandit.results.files import read_arrays, write_arrays
+from distbandit.results.metadata import NUMBERS
 from distbandit.runtime.batch import Outcome
 from distbandit.runtime.events import Worker
 
+_ARRAYS = ("curves", "rewards", "found_best", "nodes")  # Format 1 has the first two.
 _NAME = re.compile(r"([0-9a-f]+)-(\d+)-(\d+)\.npz")
 
 
@@ -33,24 +30,16 @@ def list_parts(folder: Path) -> list[Part]:
 
 
 def write_part(folder: Path, part: Part, outcome: Outcome, workers: list[Worker]) -> None:
-    buffer = io.BytesIO()
-    about = json.dumps({"name": part.name, "workers": workers})
-    np.savez(buffer, curves=outcome.curves, rewards=outcome.rewards, about=about)
-    write_atomically(folder / part.name, buffer.getvalue())
+    arrays = {name: getattr(outcome, name) for name in _ARRAYS}
+    write_arrays(folder / part.name, {"workers": workers, "numbers": NUMBERS}, **arrays)
 
 
-def read_part(folder: Path, part: Part) -> tuple[Outcome, list[Worker]] | None:
-    """None if it is damaged, which the checksums of the zip format show."""
-    data = (folder / part.name).read_bytes()
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            curves, rewards, about = (
-                np.load(io.BytesIO(archive.read(f"{name}.npy")))
-                for name in ("curves", "rewards", "about")
-            )
-        about = json.loads(str(about))
-    except Exception:  # Damage to the archive's own index surfaces as almost any exception.
+def read_part(folder: Path, part: Part) -> tuple[Outcome, list[Worker], int] | None:
+    """With the `NUMBERS` of the release that computed it. None if it is damaged."""
+    if (found := read_arrays(folder / part.name)) is None:
         return None
-    if about["name"] != part.name:
+    about, arrays = found
+    if arrays.keys() != set(_ARRAYS if "numbers" in about else _ARRAYS[:2]):
         return None
-    return Outcome(curves, rewards), [Worker(*worker) for worker in about["workers"]]
+    workers = [Worker(*worker) for worker in about["workers"]]
+    return Outcome(**arrays), workers, about.get("numbers", 1)

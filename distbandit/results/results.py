@@ -1,7 +1,7 @@
 """The results of an experiment."""
 
 import html
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +9,8 @@ import numpy as np
 import polars as pl
 
 from distbandit.experiment.sweep import spell as spell_setting
-from distbandit.results.statistics import Floats, spell, standard_errors
+from distbandit.network.links import NODE_TRAFFIC
+from distbandit.results.statistics import Floats, means_and_errors, spell
 
 MEASURES = (
     "regret",
@@ -23,8 +24,17 @@ MEASURES = (
     "bytes_down",
     "communication_cost",
     "total_cost",
+    "found_best",
+    "worst_node_regret",
 )
+_OF_ARMS = ("mean", "pulls_mean", "most_pulled_share")
+_OF_NODES = ("regret_mean", "regret_se", *(f"{name}_mean" for name in NODE_TRAFFIC))
 _NOTEBOOK_ROWS = 50
+
+
+def _empty(number: str, measures: tuple[str, ...]) -> pl.DataFrame:
+    names = {"config": pl.Int64, "label": pl.String, number: pl.Int64, "name": pl.String}
+    return pl.DataFrame(schema={**names, **dict.fromkeys(measures, pl.Float64), "runs": pl.Int64})
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,6 +47,10 @@ class Results:
     """A row for each configuration and checkpoint."""
     metadata: dict[str, Any]
     """The contents of experiment.json."""
+    arms: pl.DataFrame = field(default_factory=lambda: _empty("arm", _OF_ARMS))
+    """A row for each configuration and arm. A folder in format 1 has none."""
+    nodes: pl.DataFrame = field(default_factory=lambda: _empty("node", _OF_NODES))
+    """A row for each configuration and node. A folder in format 1 has none."""
 
     @cached_property
     def summary(self) -> pl.DataFrame:
@@ -51,9 +65,9 @@ class Results:
             columns[key] = _column([each["params"].get(key) for each in configurations])
         columns["runs"] = np.full(len(configurations), self.metadata["experiment"]["runs"])
         for measure in MEASURES:
-            values = by_configuration(self, measure)
-            columns[f"{measure}_mean"] = values.mean(axis=1)
-            columns[f"{measure}_se"] = pl.Series(standard_errors(values), nan_to_null=True)
+            both = means_and_errors(by_configuration(self, measure))
+            for part, values in zip(("mean", "se"), both, strict=True):
+                columns[f"{measure}_{part}"] = pl.Series(values, nan_to_null=True)
         columns["regret_p99"] = np.percentile(by_configuration(self, "regret"), 99, axis=1)
         return pl.DataFrame(columns)
 
@@ -93,11 +107,18 @@ def headline(results: Results, most_rows: int) -> list[list[str]]:
         shown += ["syncs", "messages", "bytes"]
     if summary["communication_cost_mean"].sum():
         shown += ["total_cost"]
+    return measure_rows(results, shown, most_rows)
+
+
+def measure_rows(results: Results, measures: list[str], most_rows: int) -> list[list[str]]:
+    def cell(row: dict[str, Any], name: str) -> str:
+        return "" if row[f"{name}_mean"] is None else spell(row[f"{name}_mean"], row[f"{name}_se"])
+
     rows = [
-        [row["label"], *(spell(row[f"{name}_mean"], row[f"{name}_se"]) for name in shown)]
-        for row in summary.head(most_rows).iter_rows(named=True)
+        [row["label"], *(cell(row, name) for name in measures)]
+        for row in results.summary.head(most_rows).iter_rows(named=True)
     ]
-    return [["configuration", *(name.replace("_", " ") for name in shown)], *rows]
+    return [["configuration", *(name.replace("_", " ") for name in measures)], *rows]
 
 
 def caption(results: Results, most_rows: int) -> str:

@@ -16,6 +16,15 @@ def standard_errors(values: Floats) -> Floats:
     return np.asarray((values - values[..., :1]).std(axis=-1, ddof=1) / math.sqrt(runs))
 
 
+def means_and_errors(values: Floats) -> tuple[Floats, Floats]:
+    """Of each row, over the runs that have a value."""
+    means, errors = values.mean(axis=1), standard_errors(values)
+    for row in np.flatnonzero(np.isnan(means)):
+        if len(known := values[row][~np.isnan(values[row])]):
+            means[row], errors[row] = known.mean(), standard_errors(known)
+    return means, errors
+
+
 def errors_for_95(runs: int) -> float:
     """The standard errors in half a 95% interval: Student's t, to within 0.2%."""
     if runs <= 3:

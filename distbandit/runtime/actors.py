@@ -101,7 +101,8 @@ def _join_replies(replies: list[Reply]) -> Reply:
         return replies[0]
     reports = [reply.reports for reply in replies if reply.reports is not None]
     accounts = [reply.accounts for reply in replies if reply.accounts is not None]
-    joined = [np.concatenate(arrays, axis=1) for arrays in zip(*accounts, strict=True)]
-    return Reply(
-        replies[0].rounds, join(reports) if reports else None, Accounts(*joined) if joined else None
-    )
+    joined = None
+    if accounts:
+        curves, rewards, plays = zip(*accounts, strict=True)
+        joined = Accounts(np.hstack(curves), np.hstack(rewards), np.sum(plays, axis=0))
+    return Reply(replies[0].rounds, join(reports) if reports else None, joined)

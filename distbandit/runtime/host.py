@@ -53,5 +53,7 @@ class Host:
         if (rounds < problem.stop).any():
             return Reply(rounds.copy(), self.nodes.report(key, phase), None)
         finished = problem.stop == configuration.horizon
-        accounts = Accounts(world.curves, world.accounts["reward"]) if finished else None
+        accounts = (
+            Accounts(world.curves, world.accounts["reward"], world.plays) if finished else None
+        )
         return Reply(rounds.copy(), None, accounts)

@@ -79,7 +79,7 @@ class Simulation:
         each = self.configuration
         window = min(each.impairment.window, each.horizon) if each.impairment else 0
         per_node = 4 * window + 48 * each.checkpoints + 300
-        curves = 32 * len(CURVES) * each.checkpoints
+        curves = 32 * len(CURVES) * each.checkpoints + 40 * each.arms.count
         if each.is_protocol and window:
             per_node += 4 * each.arms.count
         return self.effort.slots * _BYTES_PER_SLOT + each.nodes * per_node + curves
@@ -157,6 +157,7 @@ def make_plan(experiment: Experiment, engine: Engine, forces_split: bool = False
         raise InputError(f'engine = "{engine}" is not known. Choose auto or step.')
     configurations = expand(experiment)
     rows = len(configurations) * (experiment.runs + experiment.checkpoints)
+    rows += sum(each.arms.count // 4 + each.nodes // 2 for each in configurations)  # Short ones.
     memory = usable_memory()  # Read once, as a sweep can have 10^5 simulations.
     mend = "runs or checkpoints, or shorten the sweep"
     _require(rows * _BYTES_PER_ROW, memory, "The results", mend)

@@ -21,7 +21,7 @@ from distbandit.protocols.participant import Hub, Participant
 from distbandit.protocols.post import Post
 from distbandit.protocols.scene import Scene
 from distbandit.protocols.waves import Script, Waves
-from distbandit.runtime.batch import Accounts, Batch, Outcome, outcome_of, problem_of
+from distbandit.runtime.batch import Accounts, Batch, Outcome, Traffic, outcome_of, problem_of
 
 Watcher = Callable[[World, Scene, list[Node]], None]
 
@@ -56,10 +56,10 @@ def simulate_protocol(batch: Batch, watch: Watcher | None = None) -> Outcome:
                 watch(world, scene, nodes)
             hubs = [Hub(scene, each.nodes)] * has_coordinator
             Waves(scene, [*nodes, *hubs], files).run(script_of)
-            traffic.append(post.traffic())
+            traffic.append((post.traffic(), post.by_node()))
     assert (world.accounts["round"] == each.horizon).all()
-    accounts = Accounts(world.curves, world.accounts["reward"])
-    return outcome_of(batch, accrual, accounts, np.array(traffic))
+    accounts = Accounts(world.curves, world.accounts["reward"], world.plays)
+    return outcome_of(batch, accrual, accounts, Traffic(*map(np.array, zip(*traffic, strict=True))))
 
 
 def _class_and_files(configuration: Configuration) -> tuple[type, frozenset[str]]:

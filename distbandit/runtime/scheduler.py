@@ -28,7 +28,7 @@ class Scheduler:
         self._agenda, self._actors, self._wait = agenda, actors, wait
         split = [each for each in agenda.simulations if each.split]
         self._nodes = max((each.configuration.nodes for each in split), default=1)
-        self._lean = len(split) > _FEW_SIMULATIONS or len(split) < len(agenda.simulations)
+        self._lean = len(split) > _FEW_SIMULATIONS
         self._teams: list[Team] = []
         self._failures: Counter[tuple[str, int]] = Counter()  # by simulation and first run
         self._last_placed = self._last_review = time.monotonic()

@@ -13,7 +13,7 @@ from distbandit.bandit.compiled import seconds_compiling
 from distbandit.bandit.world import checkpoints_of
 from distbandit.experiment.algorithms import Lockstep
 from distbandit.network.syncs import Passage, Syncs
-from distbandit.runtime.batch import Batch, Outcome, outcome_of, problem_of
+from distbandit.runtime.batch import Batch, Outcome, Traffic, outcome_of, problem_of
 from distbandit.runtime.host import Delivery, Host, Reply
 from distbandit.runtime.protocol_runs import simulate_protocol
 
@@ -43,7 +43,7 @@ def conduct(batch: Batch, on_sync: OnSync | None = None) -> Generator[Delivery, 
             phase += 1
             reply = yield Delivery(problem, phase, deals, arrivals)
     assert reply.accounts is not None
-    return outcome_of(batch, accrual, reply.accounts, syncs.traffic())
+    return outcome_of(batch, accrual, reply.accounts, Traffic(syncs.traffic(), syncs.by_node))
 
 
 def simulate(

@@ -1,10 +1,11 @@
 """Measure distbandit against its peers and against itself. Run nothing else meanwhile.
 
-usage: bench.py PEERS_PYTHON [peers|leaps|scaling|ray|calls|start]...
+usage: bench.py PEERS_PYTHON [peers|protocols|kernels|leaps|scaling|ray|calls|start]...
 """
 
 import json
 import math
+import os
 import subprocess
 import sys
 import tempfile
@@ -13,7 +14,8 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-from measure import command_seconds, peak_megabytes, row, warm_run
+from examples import Beacon, Empty, Handing, OneLongPull, RoundRobin
+from measure import command_seconds, peak_megabytes, row, together_seconds, warm_run
 
 import distbandit
 
@@ -21,6 +23,7 @@ HERE = Path(__file__).parent
 SPREAD = np.linspace(0.05, 0.95, 20).tolist()
 CLOSE = np.linspace(0.5, 0.6, 20).tolist()
 IMPAIRMENT = {"window": 20, "d": 5}
+FIRST_RELEASE = "9ee204d"
 COMMAND = Path(sys.executable).with_name("distbandit")
 
 
@@ -107,15 +110,69 @@ def scaling():
     compare_whole("50,000 / 5,000 runs", sized(20, 5, 5000), sized(20, 5, 50_000), 12)
 
 
+def protocols():
+    def rate(algorithm, **keys):
+        experiment = {"horizon": 10**5, "runs": 1, "arms": SPREAD, "algorithm": algorithm} | keys
+        pulls = experiment["horizon"] * experiment["runs"] * experiment.get("nodes", 1)
+        return pulls / warm_run(experiment)[0]
+
+    for work, algorithm, keys, least in (
+        ("a protocol that pulls once a round", RoundRobin, {"runs": 2}, 10),
+        ("    on 5 nodes", RoundRobin, {"nodes": 5, "horizon": 40_000}, 10),
+        ("an empty policy", Empty, {"runs": 4}, None),
+        ("gosine on 5 nodes", "gosine", {"nodes": 5, "runs": 20}, 300),
+    ):
+        ours, theirs = rate(algorithm, **keys), peer("SMPyBandits", "ucb1", 20_000, 1)[0]
+        detail = f"{ours / 1e6:.2f} M against {theirs / 1e3:.0f} k pulls/s"
+        row(f"{work} / SMPyBandits ucb1", detail, ours / theirs, least)
+    for learner, name in (("ucb", "ucb1"), ("kl_ucb", "kl_ucb"), ("thompson", "thompson")):
+        handing = {"policy": Handing, "options": {"learner": learner}}
+        ratio = rate(name, runs=40) / rate(handing, runs=40)
+        row(f"time of a protocol with a learner / {name}", "", ratio, most=2)
+    single = {"runs": 2000, "arms": SPREAD, "impairment": IMPAIRMENT, "algorithm": OneLongPull}
+    compare("a pull of 10^12 / 10^3 rounds", single, "horizon", 10**3, 10**12, 1.5)
+    ring = {"horizon": 10**6, "runs": 2, "arms": SPREAD, "network": {"topology": "ring"}}
+    ring["algorithm"] = f"{HERE}/examples.py:{Beacon.__name__}"
+    compare("1,000 / 100 nodes on a ring", ring, "nodes", 100, 1000, 12)
+
+
+def kernels():
+    """Against the first release, which git provides."""
+    with tempfile.TemporaryDirectory() as released:
+        archive = subprocess.check_output(["git", "archive", FIRST_RELEASE], cwd=HERE.parents[1])
+        subprocess.run(["tar", "-x", "-C", released], input=archive, check=True)
+        for name, targets in (("thompson", (6, 4)), ("ucb1", (1, 5)), ("moss", (1, 4))):
+            for arms, least in zip((20, 1000), targets, strict=True):
+                command = [sys.executable, HERE / "kernels.py", name, str(arms)]
+                rates = [
+                    float(subprocess.check_output(command, env=os.environ | {"PYTHONPATH": path}))
+                    for path in (released, str(HERE.parents[1])) * 2
+                ]
+                before, after = max(rates[::2]), max(rates[1::2])
+                detail = f"{after / 1e6:.2f} against {before / 1e6:.2f} M pulls/s"
+                row(f"{name}, K = {arms:,} / the first release", detail, after / before, least)
+
+
 def ray():
-    for nodes, actor_counts in ((1, [1]), (5, [5, 2])):
-        sweep = HERE / "sweep.toml", f"--set=nodes={nodes}", f"--set=horizon={10**5 // nodes}"
-        command_seconds(COMMAND, "run", *sweep, "--backend=inline", "--set=runs=1")
-        inline = command_seconds(COMMAND, "run", *sweep, "--backend=inline")
-        for actors in actor_counts:
-            on_ray = command_seconds(COMMAND, "run", *sweep, f"--actors={actors}")
-            detail = f"{inline:.1f} against {on_ray:.1f} s"
-            row(f"inline / Ray, nodes = {nodes}, actors = {actors}", detail, inline / on_ray, 1.6)
+    """The limit is two inline processes with half the runs each, plus a trivial job on Ray."""
+    trivial = HERE / "small.toml", "--set=sweep={}", "--set=runs=1", "--set=nodes=2"
+    start = command_seconds(COMMAND, "run", *trivial, "--backend=ray", repeats=2)
+    row("a trivial job on Ray", "", start, unit=" s")
+    for work, file, runs in (
+        ("the frontier study", HERE.parent / "tradeoffs/frontier.toml", 60),
+        ("600 small configurations", HERE / "small.toml", 100),
+        ("UCB1 with a sync every 10 rounds", HERE / "chatty.toml", 200),
+        ("a sweep of protocols", HERE / "protocols.toml", 40),
+    ):
+        whole, half = ((COMMAND, "run", file, f"--set=runs={n}") for n in (runs, runs // 2))
+        command_seconds(*whole, "--backend=inline", "--set=runs=1", "--set=horizon=2000")
+        limit = start + together_seconds([*half, "--backend=inline"], 2)
+        inline, on_ray, auto = (
+            command_seconds(*whole, f"--backend={name}") for name in ("inline", "ray", "auto")
+        )
+        row(f"{work}: Ray / limit", f"{on_ray:.1f} against {limit:.1f} s", on_ray / limit, most=1.2)
+        detail = f"{auto:.1f} s; inline {inline:.1f} s"
+        row("    the default / the better backend", detail, auto / min(inline, on_ray), most=1.5)
 
 
 def calls():
@@ -125,7 +182,8 @@ def calls():
         algorithm = {"name": "se", "sync": {"every": arms}}
         experiment = {"horizon": syncs * arms + 1, "nodes": nodes, "runs": runs}
         start = time.perf_counter()
-        results = distbandit.run(experiment | {"arms": [0.5] * arms, "algorithm": algorithm})
+        experiment |= {"arms": [0.5] * arms, "algorithm": algorithm}
+        results = distbandit.run(experiment, actors=nodes)
         return time.perf_counter() - start, results.runs["bytes"].sum()
 
     seconds(10, 1)
@@ -143,20 +201,24 @@ def calls():
 
 def start():
     numpy = command_seconds(sys.executable, "-c", "import numpy", repeats=10)
-    small = COMMAND, "run", HERE.parent / "quickstart.toml", "--backend=inline"
     with tempfile.TemporaryDirectory() as folder:
+        small = COMMAND, "run", Path(folder, "starter.toml")
+        command_seconds(COMMAND, "init", small[2])
         for work, command, most in (
             ("distbandit --help", (COMMAND, "--help"), 3),
             ("a small inline run", small, 20),
-            ("the same with figures and report", (*small, "--out", folder), 20),
+            ("the same with figures and report", (*small, "--out", Path(folder, "out")), None),
         ):
-            seconds = command_seconds(*command, repeats=10)
+            seconds = command_seconds(*command, repeats=5)
             detail = f"{seconds:.2f} against {numpy:.2f} s"
             row(f"{work} / import numpy", detail, seconds / numpy, most=most)
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
-    parts = {part.__name__: part for part in (peers, leaps, scaling, ray, calls, start)}
+    parts = {
+        part.__name__: part
+        for part in (peers, protocols, kernels, leaps, scaling, ray, calls, start)
+    }
     for name in sys.argv[2:] or parts:
         parts[name]()

@@ -1,9 +1,8 @@
-"""Time the pooled kernels of whichever distbandit is on the path. The last line printed is JSON.
+"""Time the pooled kernels of whichever distbandit is on the path, and print pulls per second.
 
 usage: kernels.py NAME ARMS
 """
 
-import json
 import sys
 
 import numpy as np
@@ -14,4 +13,4 @@ if __name__ == "__main__":
     runs = {"thompson": (4, 1), "ucb1": (200, 4), "moss": (400, 12)}[name][arms > 100]
     experiment = {"horizon": 10**5, "runs": runs, "algorithm": name}
     seconds, _ = warm_run(experiment | {"arms": np.linspace(0.05, 0.95, arms)})
-    print(json.dumps(10**5 * runs / seconds))
+    print(10**5 * runs / seconds)

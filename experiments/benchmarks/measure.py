@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import distbandit
 
@@ -27,6 +28,14 @@ def command_seconds(*command, repeats=1):
         subprocess.run(command, check=True, capture_output=True)
         seconds.append(time.perf_counter() - start)
     return min(seconds)
+
+
+def together_seconds(command, copies):
+    """The wall time of several copies of a command, side by side."""
+    start = time.perf_counter()
+    with ThreadPoolExecutor(copies) as pool:
+        list(pool.map(lambda _: command_seconds(*command), range(copies)))
+    return time.perf_counter() - start
 
 
 def peak_megabytes(experiment):

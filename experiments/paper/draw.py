@@ -23,7 +23,7 @@ RECENT = 15
 
 def run(name):
     print(f"\n== {name}")
-    return distbandit.run(HERE / f"{name}.toml", "inline", out=OUT / name)
+    return distbandit.run(HERE / f"{name}.toml", out=OUT / name)
 
 
 def slope(x, y):

@@ -1,46 +1,28 @@
 """Run the studies of communication, print their numbers and draw their figures.
 
-usage: draw.py FOLDER [CAPTIONS.csv]
-With a summary of the New Yorker caption contest, that is one more hard case.
+usage: draw.py FOLDER [field|map|cases|family|lockstep|CAPTIONS.csv]...
+With a summary of the New Yorker caption contest, that is one more of the cases.
 """
 
 import sys
 import warnings
 from pathlib import Path
 
-import numpy as np
+import duel
+import field
 import polars as pl
 
 import distbandit
 from distbandit.report import style, terminal
 from distbandit.report.frontier import frontier_figure
-from distbandit.results.results import by_configuration
 from distbandit.results.statistics import errors_for_95
 
 HERE, OUT = Path(__file__).parent, Path(sys.argv[1])
-HARD_CASES = {
-    "spread arms": {},
-    "no impairment": {"impairment": "none"},
-    "close arms": {"arms": np.linspace(0.5, 0.6, 20)},
-    "five tied arms": {"arms": [*np.linspace(0.05, 0.85, 15), *[0.9] * 5]},
-    "click rates": {"arms": np.linspace(0.005, 0.02, 20), "horizon": 10**6},
-    "d near the window": {"impairment.d": 19},
-    "100 nodes": {"nodes": 100, "runs": 300},
-}
-if len(sys.argv) > 2:
-    votes = {"unfunny": 0, "somewhat_funny": 0.5, "funny": 1}
-    HARD_CASES["captions"] = {
-        "arms": {"file": Path(sys.argv[2]).resolve(), "counts": votes},
-        "impairment": {"window": 40, "d": 10},
-        "nodes": 8,
-        "horizon": 10**6,
-        "runs": 300,
-    }
 
 
 def run(name):
     print(f"\n== {name}")
-    results = distbandit.run(HERE / f"{name}.toml", "inline", out=OUT / name)
+    results = distbandit.run(HERE / f"{name}.toml", out=OUT / name)
     terminal.print_results(results)
     return results
 
@@ -98,22 +80,27 @@ def moving():
     return panels(run("moving").summary, "impairment.d", "d", series, measures, log=False)
 
 
-def held():
-    print("\n== held: mean ± error / 99th percentile (syncs), runs above 5 times the median")
-    rows, cell = [], "{regret_mean:,.0f} ± {regret_se:,.0f} / {regret_p99:,.0f} ({syncs_mean:.0f})"
-    for case, overrides in HARD_CASES.items():
-        results = distbandit.run(HERE / "held.toml", "inline", overrides=overrides)
-        regrets = by_configuration(results, "regret")
-        tails = (regrets > 5 * np.median(regrets, axis=1, keepdims=True)).mean(axis=1)
-        pairs = zip(results.records(), tails, strict=True)
-        rows.append([case, *(f"{cell.format(**record)}, {tail:.1%}" for record, tail in pairs)])
-    terminal.print_rows([["case", *results.summary["label"]], *rows])
+def lockstep():
+    for draw in (frontier, nodes, latency, bits, moving):
+        style.save_figure(draw(), OUT / draw.__name__)
+
+
+def networks():
+    for name in field.NETWORKS:
+        style.save_figure(field.network_figure(name, OUT), OUT / name)
 
 
 if __name__ == "__main__":
-    warnings.filterwarnings("ignore", ".*ends inside the first phase")
+    warnings.filterwarnings("ignore", ".*(ends inside the first phase|syncs a run|names repeat)")
+    captions = [word for word in sys.argv[2:] if word.endswith(".csv")]
+    parts = {
+        "field": networks,
+        "map": lambda: style.save_figure(field.map_figure(OUT), OUT / "map"),
+        "cases": lambda: duel.cases(*captions),
+        "family": duel.family,
+        "lockstep": lockstep,
+    }
     with style.styled():
-        for draw in (frontier, nodes, latency, bits, moving):
-            style.save_figure(draw(), OUT / draw.__name__)
-    held()
+        for name in [word for word in sys.argv[2:] if word not in captions] or parts:
+            parts[name]()
     print(f"\nThe figures are in {OUT}")

@@ -116,6 +116,7 @@ def test_typed_objects_raise_the_same_errors():
         FILE.replace("phased_se", "Phased-SE").encode(),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*Windows-1252")
 def test_ordinary_files_give_the_results_of_clean_ones(tmp_path, data):
     (tmp_path / "e.toml").write_bytes(data)
     assert_same(distbandit.run(tmp_path / "e.toml", "inline"), run(**BASE))

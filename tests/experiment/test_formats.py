@@ -72,7 +72,10 @@ def test_a_workbook(read):
     assert seen(read(data, sheet="Ads")) == seen(read(data, sheet=2)) == EXPECTED
     assert read(data).means == pytest.approx([1 / 3, 2e-12], rel=1e-15, abs=0)
     assert "only its first sheet" in read(data).table.warnings[0]
-    for sheet, message in (("Adds", "Choose from: Rates, Ads"), ("Bad", 'row 4, column "ctr": "x"')):
+    for sheet, message in (
+        ("Adds", "Choose from: Rates, Ads"),
+        ("Bad", 'row 4, column "ctr": "x"'),
+    ):
         with pytest.raises(distbandit.InputError, match=message):
             read(data, sheet=sheet)
 

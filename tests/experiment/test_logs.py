@@ -176,7 +176,7 @@ def test_totals_in_logs(read):
 def test_a_log_of_single_votes_gives_the_arms_and_the_results_of_its_summary(tmp_path):
     file, rewards = (
         DATA / "559_summary_RandomSamping.csv",
-        {"unfunny": 0, "somewhat_funny": 0.5, "funny": 1},
+        {"unfunny": 0.0, "somewhat_funny": 0.5, "funny": 1.0},
     )
     votes = pl.read_csv(file).with_row_index("arm").unpivot(list(rewards), index=["arm", "caption"])
     votes = votes.select(

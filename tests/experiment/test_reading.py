@@ -13,7 +13,7 @@ FILE = 'horizon = 100\nruns = 2\narms = [0.2, 0.8]\n[algorithm]\nlabel = "жад
 @pytest.mark.parametrize("arguments", [["check"], ["run", "--backend=inline"], ["trace"]])
 def test_every_command_warns_of_a_legacy_code_page(command, tmp_path, monkeypatch, arguments):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("distbandit.report.timeline.save_trace", lambda *arguments: None)
+    monkeypatch.setattr("distbandit.report.trace_folder.save_trace", lambda *arguments: None)
     for encoding, warnings in (("cp1251", 1), ("utf-8", 0)):
         (tmp_path / "experiment.toml").write_text(FILE, encoding)
         status, _, errors = command(*arguments)

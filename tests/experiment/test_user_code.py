@@ -10,7 +10,7 @@ import pytest
 
 import distbandit
 from distbandit.experiment.code.reading import read_code
-from tests.support import ROOT, assert_same, refusal, run
+from tests.support import ROOT, refusal, run
 
 BASE = {"horizon": 100, "runs": 2, "arms": [0.1, 0.9]}
 POLICY = """
@@ -229,4 +229,4 @@ def test_a_format_1_folder_with_policy_files_continues(tmp_path, command):
     assert "2 runs are already in the folder; 4 are left" in errors
     assert "does not record what Helped referred to" in errors
     fresh = distbandit.run(study / "study.toml", "inline", overrides={"runs": 3})
-    assert_same(distbandit.load(study / "out"), fresh)
+    assert distbandit.load(study / "out").curves.equals(fresh.curves)

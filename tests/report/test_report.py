@@ -6,8 +6,8 @@ import pytest
 
 import distbandit
 from distbandit.report.curves import featured
+from distbandit.report.safe_text import file_name
 from distbandit.report.style import render
-from distbandit.report.text import file_name
 from tests.support import FIXED, SPREAD, run
 
 LABELS = ["<script>alert(1)</script>", "[bold]x[/red]", r"$\frac{$ 5", "=1+1", "_hidden \x1b[2J 猫"]
@@ -39,9 +39,9 @@ def test_the_page_is_self_contained_and_labels_stay_text(folder):
     links = [
         value for _, keys in page.tags for name, value in keys.items() if name in ("src", "href")
     ]
-    assert len(links) == 5
+    assert len(links) == 7
     assert all(link.startswith("data:") for link in links)
-    assert [tag for tag, _ in page.tags].count("script") == 1
+    assert [tag for tag, _ in page.tags].count("script") == 4
     assert set(LABELS) <= set(page.texts)
 
 
@@ -78,6 +78,7 @@ def test_the_report_is_drawn_again_the_same(folder, command):
     assert before == {name: (folder / name).read_bytes() for name in before}
 
 
+@pytest.mark.slow
 def test_200_configurations_keep_a_short_legend(tmp_path):
     sweep = {"network.latency": list(range(100))}
     results = run(out=tmp_path, algorithm=["phased_se", "held_thompson"], sweep=sweep, **BASE)

@@ -6,6 +6,7 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 import pytest
 
 import distbandit
@@ -37,7 +38,7 @@ def test_a_folder_reads_back_whole(tmp_path):
     results, loaded = run(out=tmp_path, **SWEEP), distbandit.load(tmp_path)
     assert_same(loaded, results)
     assert loaded.metadata == results.metadata
-    assert loaded.metadata["format"] == 1
+    assert loaded.metadata["format"] == 2
     rows = list(csv.DictReader((tmp_path / "summary.csv").read_text().splitlines()))
     assert [float(row["regret_mean"]) for row in rows] == results.summary["regret_mean"].to_list()
     assert [row["network.latency"] for row in rows] == ["0", "5"]
@@ -121,7 +122,7 @@ def test_a_damaged_part_is_computed_again(tmp_path, computed, damage):
     assert computed == [2, 3]
 
 
-@pytest.mark.parametrize("writes", range(9))
+@pytest.mark.parametrize("writes", range(14))
 def test_a_disk_that_fills_at_any_write_loses_nothing(tmp_path, monkeypatch, computed, writes):
     left = iter(range(writes))
 
@@ -170,10 +171,51 @@ def test_a_folder_in_format_1_opens():
     assert distbandit.tradeoff(results).winner in results.summary["label"]
 
 
-def test_a_folder_in_format_1_continues_with_the_numbers_that_it_began_with(tmp_path, computed):
-    """If this fails, a seed now gives other numbers: raise NUMBERS, and expect a refusal here."""
-    folder = shutil.copytree(FORMAT_1, tmp_path / "copy")
-    file, more = FORMAT_1.with_suffix(".toml"), {"runs": 4}
+def test_a_folder_in_format_1_keeps_its_runs_and_gains_the_new_measures(tmp_path, computed):
+    folder, old = shutil.copytree(FORMAT_1, tmp_path / "copy"), distbandit.load(FORMAT_1)
+    assert old.summary["found_best_mean"].is_null().all()
+    assert old.records()[0]["worst_node_regret_se"] is None
+    file, more = FORMAT_1.with_suffix(".toml"), {"runs": 5}
+    distbandit.run(file, "inline", out=folder, overrides=more)
+    assert computed == [3, 4] * 8
+    continued, fresh = distbandit.load(folder), distbandit.run(file, "inline", overrides=more)
+    assert continued.runs.filter(pl.col("run") < 3).equals(old.runs)
+    assert continued.runs.filter(pl.col("run") >= 3).equals(fresh.runs.filter(pl.col("run") >= 3))
+    assert continued.curves.equals(fresh.curves)  # None of these algorithms draws other samples.
+    assert set(continued.arms["runs"]) == set(continued.nodes["runs"]) == {2}
+    assert continued.summary["found_best_mean"].is_not_null().all()
+    assert (old.arms.schema, old.nodes.schema) == (fresh.arms.schema, fresh.nodes.schema)
+    earlier = [each["earlier_runs"] for each in continued.metadata["configurations"]]
+    assert earlier == [[{"first_run": 0, "last_run": 2, "numbers": 1}]] * 8
+
+
+def test_a_folder_in_format_2_opens_and_continues(tmp_path, computed):
+    """Never write this fixture again either. If a seed now gives other numbers, raise NUMBERS."""
+    folder = shutil.copytree(FORMAT_1.with_name("format-2"), tmp_path / "copy")
+    file, more = FORMAT_1.with_name("format-2.toml"), {"runs": 3}
+    assert_same(distbandit.load(folder), distbandit.run(file, "inline"))
+    computed.clear()
     continued = distbandit.run(file, "inline", out=folder, overrides=more)
-    assert computed == [3] * 8
+    assert computed == [2] * 3
     assert_same(continued, distbandit.run(file, "inline", overrides=more))
+
+
+@pytest.mark.parametrize("damage", ["flip", "stale", "gone"])
+def test_the_sums_of_the_arms_count_each_run_once_whatever_befalls_them(tmp_path, computed, damage):
+    run(out=tmp_path, **BASE | {"runs": 2})
+    (file,) = tmp_path.glob("arm-sums/*")
+    stale, expected = file.read_bytes(), run(out=tmp_path, **BASE)
+    file.write_bytes(stale if damage == "stale" else file.read_bytes().replace(b"descr", b"dexcr"))
+    if damage == "gone":
+        file.unlink()
+    computed.clear()
+    assert_same(run(out=tmp_path, **BASE), expected)
+    assert computed == list(range(2 if damage == "stale" else 0, 6))
+
+
+def test_storage_does_not_grow_as_runs_times_arms(tmp_path):
+    def size(arms, runs):
+        run(out=(out := tmp_path / f"{arms}-{runs}"), horizon=50, runs=runs, arms={"count": arms})
+        return sum(len(data) for path, data in contents(out).items() if path.suffix == ".npz")
+
+    assert size(5000, 20) - size(5000, 2) < 1.1 * (size(5, 20) - size(5, 2))

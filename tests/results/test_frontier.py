@@ -110,3 +110,28 @@ def test_intervals_use_students_t(runs):
 )
 def test_numbers_are_spelt_to_their_precision(value, error, text):
     assert spell(value, error) == text
+
+
+def test_each_problem_has_its_own_frontier_winner_and_prices(command, tmp_path):
+    sweep = {
+        "network.latency": [0, 900],
+        "network.cost_per_byte": [0, 50],
+        "algorithm.max_syncs": [1, "none"],
+        "network.waiting": ["play", "idle"],
+    }
+    results = run(horizon=4000, nodes=2, arms=[0.2, 0.5, 0.7], sweep=sweep, out=tmp_path)
+    answer = distbandit.tradeoff(results)
+    assert [each.problem for each in answer.problems] == [
+        f"latency={latency}, cost_per_byte={price}" for latency in (0, 900) for price in (0, 50)
+    ]
+    for each in answer.problems:
+        price = each.params["network.cost_per_byte"]
+        alone = distbandit.tradeoff(results, cost_per_byte=price, where=each.params)
+        assert (len(each.ranking), each.prices, each.winner) == (4, alone.prices, alone.winner)
+        assert each.frontier.equals(alone.frontier)
+        assert each.price_ranges.equals(alone.price_ranges)
+    record = json.loads(command("tradeoff", tmp_path, "--json")[1])
+    assert [each["winner"] for each in record["problems"]] == [
+        each.winner for each in answer.problems
+    ]
+    assert command("tradeoff", tmp_path)[1].count("the least total cost is") == 4

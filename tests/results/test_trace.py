@@ -57,13 +57,36 @@ def test_the_command_writes_tables_and_a_timeline(command, tmp_path):
     file = "experiments/quickstart.toml"
     short = "--set", "horizon=3000", "--out", tmp_path
     status, output, _ = command("trace", file, "--run", 7, "--config", 1, *short)
-    assert (status, "latency=100" in output) == (0, True)
+    assert (status, "latency=1000" in output) == (0, True)
     expected = distbandit.run(file, "inline", overrides={"horizon": 3000}).runs.filter(
         config=1, run=7
     )
     assert pl.read_csv(tmp_path / "pulls.csv")["reward"].sum() == expected["reward"].item()
     assert pl.read_csv(tmp_path / "messages.csv")["bytes"].sum() == expected["bytes"].item()
     assert (tmp_path / "timeline.png").read_bytes().startswith(b"\x89PNG")
-    for wrong, message in (("8", "holds another trace"), ("100", "Choose from 0 to 99")):
+    for wrong, message in (("8", "holds another trace"), ("50", "Choose from 0 to 49")):
         status, _, errors = command("trace", file, "--run", wrong, *short)
         assert (status, message in errors) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "horizon"), [("gosine", 300), ("dispatch", 10**7), ("ucb1", 9)]
+)
+def test_the_command_traces_protocols_on_graphs(command, tmp_path, algorithm, horizon):
+    (tmp_path / "links.csv").write_text("from,to,latency\nOslo,Rome,3\nRome,=Bern,4\n")
+    (file := tmp_path / "study.toml").write_text(
+        f'horizon = {horizon}\narms = [0.2, 0.5, 0.6]\nalgorithm = "{algorithm}"\n'
+        'network = { topology = { file = "links.csv" } }'
+    )
+    assert command("trace", file, "--out", tmp_path / "out")[0] == 0
+    assert {"timeline.png", "network.png", "spans.csv"} <= {f.name for f in tmp_path.glob("out/*")}
+    story = distbandit.trace(file)
+    assert story.nodes == ["Oslo", "Rome", "=Bern"]
+    assert {*story.messages["sender"], *story.links["other"]} <= {*story.nodes, "coordinator"}
+    assert (story.spans["last_round"] - story.spans["first_round"] + 1).sum() == 3 * horizon
+
+
+def test_a_trace_of_too_many_messages_is_refused(monkeypatch):
+    monkeypatch.setattr("distbandit.runtime.replay._MOST_LETTERS", 50)
+    with pytest.raises(distbandit.InputError, match="passes the limit of 50 messages"):
+        trace(horizon=100, nodes=2, arms=[0, 1], algorithm="flooding")

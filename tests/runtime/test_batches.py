@@ -63,4 +63,4 @@ def test_memory_does_not_grow_with_the_horizon():
     ],
 )
 def test_team_shapes(nodes, actors, cpus, shape):
-    assert shape_for(nodes, actors, cpus) == shape
+    assert shape_for(nodes, actors, cpus)[:2] == shape

@@ -14,10 +14,10 @@ import pytest
 import distbandit
 from tests.support import ROOT, assert_same, wait_until
 
-pytestmark = pytest.mark.ray
+pytestmark = [pytest.mark.ray, pytest.mark.slow]
 
 LONG = """
-horizon = 1e5
+horizon = 5e5
 nodes = 2
 runs = 4
 arms = { count = 20 }
@@ -57,7 +57,7 @@ def test_a_stopped_driver_leaves_no_process_and_its_work_continues(
     unbroken, tmp_path, command, stop
 ):
     file, expected = unbroken
-    driver = start(file, "--out", tmp_path)
+    driver = start(file, "--out", tmp_path, "--backend", "ray")
     wait_until(lambda: list(tmp_path.glob("parts/*.npz")) or driver.poll() is not None)
     assert driver.poll() is None, driver.stderr.read()
     family = psutil.Process(driver.pid).children(recursive=True)
@@ -115,7 +115,7 @@ before = state()
 import distbandit, psutil
 experiment = {"horizon": 2000, "arms": {"count": 5}}
 inline = distbandit.run(experiment, "inline", out=sys.argv[1])
-on_ray = distbandit.run(experiment)
+on_ray = distbandit.run(experiment, "ray")
 print(json.dumps({
     "changed": [place for place, part in enumerate(state()) if part != before[place]],
     "equal": inline.runs.equals(on_ray.runs),

@@ -15,7 +15,7 @@ from distbandit.report.progress import Quiet
 from distbandit.runtime import agenda, plan, team
 from distbandit.runtime.scheduler import TRIES
 from distbandit.runtime.session import private_environment
-from tests.support import FIXED, LOCKSTEP, assert_same, run
+from tests.support import FIXED, LOCKSTEP, PROTOCOLS, assert_same, run
 
 pytestmark = [pytest.mark.ray, pytest.mark.filterwarnings("ignore::UserWarning")]
 
@@ -23,7 +23,7 @@ SMALL = {"horizon": 1500, "nodes": 5, "runs": 3, "arms": {"count": 12}, "impairm
 EVERYTHING = SMALL | {
     "algorithm": [keys | {"label": label} for label, keys in LOCKSTEP.items()]
     + [{"name": "ucb1", "label": "alone"}],
-    "network": {"latency": 2, "loss": 0.1, "bandwidth": 20},
+    "network": {"latency": 2, "loss": 0.1, "bandwidth": 20, "jitter": 1, "topology": "ring"},
 }
 
 
@@ -44,18 +44,40 @@ def pids(results, role):
     return {worker["pid"] for worker in results.metadata["workers"] if worker["role"] == role}
 
 
-@pytest.mark.parametrize("actors", [1, 2, None])
-def test_ray_equals_inline_for_every_protocol(ray, actors):
+def placements(results):
+    return {each["label"]: each["placement"] for each in results.metadata["configurations"]}
+
+
+@pytest.mark.parametrize("actors", [1, 3])
+def test_split_over_actors_equals_inline_for_every_lockstep_algorithm(ray, actors):
     results = distbandit.run(EVERYTHING, actors=actors)
     assert_same(results, run(**EVERYTHING))
+    assert set(placements(results).values()) == {"split"}
     nodes, coordinators = pids(results, "node"), pids(results, "coordinator")
-    assert len(nodes) == (actors or 5) * len(coordinators)
+    assert len(nodes) == actors * len(coordinators)
     assert len(nodes | coordinators | {os.getpid()}) == len(nodes) + len(coordinators) + 1
     assert ray.is_initialized()
 
 
-@pytest.mark.parametrize("role", ["NodeActor", "CoordinatorActor"])
-def test_a_killed_actor_costs_only_the_batches_in_flight(ray, monkeypatch, role):
+def test_by_default_each_node_of_phased_se_is_an_actor_beside_whole_runs(ray, tmp_path):
+    (tmp_path / "my_rounds.py").write_text("ROUNDS = 7")
+    (tmp_path / "mine.py").write_text(
+        "class Mine:\n  async def node(self, node):\n    import my_rounds\n"
+        "    while True: await node.pull(node.rng.integers(node.arms), my_rounds.ROUNDS)"
+    )
+    algorithms = ["phased_se", {"name": "ucb1", "sync": {"every": 3}}, f"{tmp_path}/mine.py:Mine"]
+    experiment = EVERYTHING | {"horizon": 200, "algorithm": [*algorithms, *PROTOCOLS]}
+    results = distbandit.run(experiment)
+    assert_same(results, run(**experiment))
+    assert [label for label, how in placements(results).items() if how != "whole"] == ["phased_se"]
+    assert (len(pids(results, "node")), results.metadata["backend"]) == (5, "ray")
+
+
+@pytest.mark.parametrize(
+    ("role", "name"),
+    [("NodeActor", "phased_se"), ("CoordinatorActor", "phased_se"), ("NodeActor.run", "dpe2")],
+)
+def test_a_killed_actor_costs_only_the_batches_in_flight(ray, monkeypatch, role, name):
     killed = []
 
     def kill_once(self, work, left):
@@ -64,17 +86,18 @@ def test_a_killed_actor_costs_only_the_batches_in_flight(ray, monkeypatch, role)
                 killed.append(process.pid)
                 process.send_signal(signal.SIGKILL)
 
-    experiment = SMALL | {"runs": 12}
+    experiment = SMALL | {"runs": 12, "algorithm": name}
     expected = run(**experiment)
     monkeypatch.setattr(plan.Simulation, "batch_size", 1)
     monkeypatch.setattr(agenda, "PARCEL_BATCHES", 1)
     monkeypatch.setattr(Quiet, "advance", kill_once)
-    with pytest.warns(UserWarning, match=r'Retrying runs \d+ to \d+ of "phased_se"'):
+    with pytest.warns(UserWarning, match=rf'Retrying runs \d+ to \d+ of "{name}"'):
         results = distbandit.run(experiment, actors=2)
     assert_same(results, expected)
     assert 1 <= len(results.metadata["retries"]) <= team.DEPTH
 
 
+@pytest.mark.slow
 def test_a_fault_that_repeats_stops_the_run_with_its_cause(ray, tmp_path):
     class Crashing:
         def __init__(self, arms, horizon, rng):
@@ -105,12 +128,14 @@ def test_a_policys_exception_names_its_line_and_is_not_retried(ray):
         distbandit.run(SMALL | {"nodes": 1, "algorithm": Faulty})
 
 
+@pytest.mark.slow
 def test_another_version_on_a_worker_is_refused(ray, monkeypatch):
     monkeypatch.setattr(agenda, "RELEASE", "9.9")
     with pytest.raises(distbandit.RunError, match=r"has distbandit 0\..*this one has 9\.9"):
         distbandit.run(SMALL | {"nodes": 1})
 
 
+@pytest.mark.slow
 def test_one_free_cpu_is_enough_and_none_is_an_error(ray):
     taken = [ray.util.placement_group([{"CPU": 1}]) for _ in range(2)]
     ray.get([group.ready() for group in taken], timeout=60)
@@ -121,6 +146,7 @@ def test_one_free_cpu_is_enough_and_none_is_an_error(ray):
     ray.util.remove_placement_group(taken[1])
 
 
+@pytest.mark.slow
 def test_room_that_comes_late_is_asked_for_and_used(ray, monkeypatch):
     taken = ray.util.placement_group([{"CPU": 1}])
     ray.get(taken.ready(), timeout=60)
@@ -147,6 +173,7 @@ def test_room_that_comes_late_is_asked_for_and_used(ray, monkeypatch):
     assert len(pids(results, "coordinator")) == 2
 
 
+@pytest.mark.slow
 def test_an_address_from_the_environment_is_used(ray, tmp_path):
     distbandit_run = (
         f"import distbandit; distbandit.run({SMALL | {'nodes': 1}}, out={str(tmp_path)!r})"

@@ -34,7 +34,7 @@ class FromFile:
     def observe(self, arm, reward): ...
 
 experiment = {"horizon": 100, "runs": 1, "arms": [0.1, 0.9], "algorithm": FromFile}
-print(json.dumps(distbandit.run(experiment).records()))
+print(json.dumps(distbandit.run(experiment, "ray").records()))
 """
 # As if a later Ray had moved the module.
 RENAME = """
@@ -46,6 +46,7 @@ if "session_child" in " ".join(sys.orig_argv):
 
 
 @pytest.mark.ray
+@pytest.mark.slow
 def test_it_starts_among_stray_modules_on_one_cpu_with_a_long_tmpdir_and_a_later_ray(tmp_path):
     folder, site, temporary = (tmp_path / name for name in ("work", "site", "long" * 30))
     for each in (folder / "distbandit", site, temporary):

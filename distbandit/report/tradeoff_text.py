@@ -51,17 +51,15 @@ def verdict(answer: Tradeoff) -> list[str]:
         sentences.append(f"It is within noise of {named}{more} (paired over runs, 95%).")
     elif len(answer.ranking) > 1:
         sentences.append("Its lead over every other is beyond noise (paired over runs, 95%).")
-    if answer.mixed:
-        sentences.append(
-            f"These configurations differ in {', '.join(answer.mixed)}, so they do not face the "
-            f"same problem. To compare like with like, give tradeoff --where {answer.mixed[0]}=…"
-        )
     return sentences
 
 
 def as_record(answer: Tradeoff) -> dict[str, Any]:
     """For JSON, which has no infinity: the last price range ends in null."""
     ranges = answer.price_ranges.with_columns(pl.col("to").replace(math.inf, None))
+    more: dict[str, Any] = {"problem": answer.problem, "params": answer.params}
+    if answer.problems:
+        more = {"problems": [as_record(problem) for problem in answer.problems]}
     return {
         "against": answer.against,
         "prices": answer.prices,
@@ -71,4 +69,5 @@ def as_record(answer: Tradeoff) -> dict[str, Any]:
         "frontier": answer.frontier.to_dicts(),
         "ranking": answer.ranking.to_dicts(),
         "price_ranges": ranges.to_dicts(),
+        **more,
     }

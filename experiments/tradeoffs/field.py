@@ -1,0 +1,143 @@
+"""The field's protocols on one frontier, on four networks, and what is cheapest where."""
+
+import math
+import tomllib
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import topohub
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+import distbandit
+from distbandit.report import style
+from distbandit.report.frontier import draw_frontiers
+from distbandit.results.frontier import pareto
+
+FIELD = tomllib.loads(Path(__file__).with_name("field.toml").read_text())
+ALGORITHMS = [each.get("label", each["name"]) for each in FIELD["algorithm"]]
+# These run Python code in nearly every round, so they get fewer runs.
+SLOW, SLOW_RUNS = ("dpe2", "triggered", "flooding", "coop_ucb2"), 10
+KILOMETRES_PER_ROUND = 200  # A round is then a millisecond in fibre.
+LATENCIES = [0, 10, 30, 100, 300, 1000]
+IMPAIRED = {False: "No impairment", True: "Impairment"}
+
+
+def geant():
+    links = topohub.get("sndlib/geant", use_names=True)["edges"]
+    edges = [[e["source"], e["target"], math.ceil(e["dist"] / KILOMETRES_PER_ROUND)] for e in links]
+    return {"nodes": 22, "network": {"topology": {"edges": edges}}}
+
+
+NETWORKS = {
+    "complete": {},
+    "ring": {"network": {"topology": "ring", "latency": 10}},
+    "grid": {"network": {"topology": "grid", "latency": 10}},
+    "geant": geant(),
+}
+
+
+def summary_of(experiment, out):
+    """One table of the quick and the slow algorithms."""
+    tables = []
+    for name, runs in (("quick", experiment["runs"]), ("slow", SLOW_RUNS)):
+        chosen = [a for a in experiment["algorithm"] if (a["name"] in SLOW) == (name == "slow")]
+        part = experiment | {"algorithm": chosen, "runs": runs}
+        tables.append(distbandit.run(part, out=out / name, progress=True).summary)
+    return pl.concat(tables).with_columns(
+        config=pl.col("algorithm").replace_strict(ALGORITHMS, range(len(ALGORITHMS))),
+        variant="algorithm",
+        impaired=pl.col("impairment") != "none",
+        learner="algorithm.learner",
+    )
+
+
+@cache
+def floors(nodes, impaired):
+    """The least regret among our learners: alone with all the pulls, and sharing every round."""
+    base = {key: FIELD[key] for key in ("arms", "seed", "runs")}
+    learners, horizon = ["thompson", "held_thompson"], FIELD["horizon"]
+    alone = base | {"horizon": nodes * horizon, "algorithm": [*learners, "dispatch"]}
+    sharing = base | {
+        "horizon": horizon,
+        "nodes": nodes,
+        "runs": 30,
+        "impairment": FIELD["sweep"]["impairment"][impaired],
+        "algorithm": [{"name": name, "sync": {"every": 1}} for name in learners],
+    }
+    return [
+        distbandit.run(each).summary.sort("regret_mean").select("label", "regret_mean").row(0)
+        for each in (alone, sharing)
+    ]
+
+
+def frontier_of(rows, title):
+    front = rows[pareto(rows["bytes_mean"].to_numpy(), rows["regret_mean"].to_numpy())]
+    return distbandit.Tradeoff("bytes", {}, rows, front, pl.DataFrame(), [], problem=title)
+
+
+def network_figure(name, out):
+    experiment = FIELD | NETWORKS[name]
+    summary, problems, levels = summary_of(experiment, out / name), [], []
+    for learner, words in (("none", "papers' constants"), ("held_thompson", "common learner")):
+        for impaired, condition in IMPAIRED.items():
+            rows = summary.filter(
+                pl.col("learner").fill_null(learner) == learner, impaired=impaired
+            )
+            problems.append(frontier_of(rows, f"{condition}, {words}"))
+            levels.append(floors(experiment["nodes"], impaired))
+            cells = rows.sort("regret_mean").select(
+                "algorithm", "regret_mean", "regret_se", "bytes_mean"
+            )
+            print(f"\n{name}: {condition}, {words}. Floors: {levels[-1]}")
+            print(
+                "; ".join("{} {:,.0f} ± {:,.0f} in {:,.0f} B".format(*row) for row in cells.rows())
+            )
+    figure, panels = style.new_figure(4, height=3.6)
+    entries = draw_frontiers(panels, problems, SLOW_RUNS)
+    lowest = min(regret for pair in levels for _, regret in pair)
+    for axes, pair in zip(panels, levels, strict=True):
+        for (_, regret), dashes in zip(pair, (":", "--"), strict=True):
+            axes.axhline(regret, color="#777777", linestyle=dashes, linewidth=1, zorder=0.9)
+        axes.set_ylim(bottom=min(0.75 * lowest, axes.get_ylim()[0]))
+    for dashes, words in ((":", "one learner, no impairment"), ("--", "sharing after every round")):
+        entries.append((Line2D([], [], color="#777777", linestyle=dashes, linewidth=1), words))
+    figure.suptitle(f"{experiment['nodes']} nodes, {name.replace('geant', 'GÉANT')}")
+    style.legend_below(figure, entries)
+    return figure
+
+
+def map_figure(out):
+    """With the common learner. coop_ucb2 is left out: at latency 0 it loses in both measures."""
+    sweep = FIELD["sweep"] | {"algorithm.learner": ["held_thompson"], "network.latency": LATENCIES}
+    algorithms = [each for each in FIELD["algorithm"] if each["name"] != "coop_ucb2"]
+    summary = summary_of(FIELD | {"sweep": sweep, "algorithm": algorithms}, out / "map")
+    edges = np.geomspace(1e-6, 100, 401)
+    prices, colours = np.sqrt(edges[:-1] * edges[1:]), {}
+    figure, panels = style.new_figure(2, height=3.6)
+    for axes, (impaired, condition) in zip(panels, IMPAIRED.items(), strict=True):
+        for row, latency in enumerate(LATENCIES):
+            rows = summary.filter(pl.col("network.latency") == latency, impaired=impaired)
+            costs = rows["regret_mean"].to_numpy() + prices[:, None] * rows["bytes_mean"].to_numpy()
+            winners = rows["algorithm"].gather(costs.argmin(axis=1)).rle().struct.unnest()
+            stops = winners["len"].cum_sum()
+            for (length, name), stop in zip(winners.rows(), stops, strict=True):
+                colour = colours.setdefault(name, style.COLOURS[len(colours) % len(style.COLOURS)])
+                axes.fill_between(
+                    edges[[stop - length, stop]], row - 0.47, row + 0.47, color=colour, lw=0
+                )
+            ranges = ", ".join(
+                f"{name} to {edges[stop]:.2g}"
+                for name, stop in zip(winners["value"], stops, strict=True)
+            )
+            print(f"{condition}, latency {latency}: {ranges}")
+        axes.set(xscale="log", xlim=edges[[0, -1]], xlabel="Price of a byte", title=condition)
+        axes.set_yticks(range(len(LATENCIES)), [f"{latency:,}" for latency in LATENCIES])
+        axes.set_ylabel("Latency in rounds")
+        style.number_ticks(axes.xaxis)
+        axes.grid(visible=False)
+    figure.suptitle("The least total cost")
+    style.legend_below(figure, [(Patch(color=colour), name) for name, colour in colours.items()])
+    return figure
