@@ -6,7 +6,7 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import model_serializer, model_validator
 
 from distbandit.algorithms.nodes import SLOT
 from distbandit.algorithms.pooled.held_thompson import HeldThompson
@@ -70,6 +70,10 @@ class LearnerSettings(Section):
             if changed and self.name not in takers:
                 raise BadKey(key, value, f"applies only to {' and '.join(takers)}. Remove it.")
         return self
+
+    @model_serializer(mode="wrap")
+    def _without_idle_keys(self, dump: Any) -> Any:
+        return {k: v for k, v in dump(self).items() if self.name in _TAKERS.get(k, [self.name])}
 
 
 def _rule(settings: LearnerSettings, problem: Problem, players: Players) -> Rule:

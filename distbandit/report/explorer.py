@@ -6,6 +6,7 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
+from distbandit.experiment.keys import flattened
 from distbandit.experiment.network import PRICES
 from distbandit.experiment.sweep import spell
 from distbandit.report.safe_text import one_line
@@ -53,6 +54,6 @@ def explorer_data(results: Results, answer: Tradeoff) -> dict[str, Any]:
 def _settings(settings: dict[str, Any]) -> list[str]:
     return [
         one_line(f"{key.removeprefix('algorithm.')} = {spell(value)}", 50)
-        for key, value in settings.items()
+        for key, value in flattened(settings).items()
         if key.startswith("algorithm.") and not key.startswith("algorithm.code") and value != {}
     ]

@@ -47,7 +47,7 @@ class Shown(Quiet):
         self._task = self._bar.add_task("starting", total=None)
         self._done = 0.0
         self._first: tuple[float, float] | None = None
-        self._last_line = time.monotonic()
+        self._last_line = 0.0
 
     def __exit__(self, *exception: object) -> None:
         if self._live:
@@ -72,6 +72,6 @@ class Shown(Quiet):
         pace = (now - since) / (self._done - before) if now - since > 2 else 1
         total, words = self._done + left, f"about {spell_seconds(left * pace)} left"
         self._bar.update(self._task, total=total, completed=self._done, description=words)
-        if not self._live and now - self._last_line > _LINE_SECONDS and left * pace > 1:
+        if not self._live and now - max(self._last_line, since) > _LINE_SECONDS and left * pace > 1:
             self._last_line = now
             self.note(f"{self._done / total:.0%} done, {words}.")

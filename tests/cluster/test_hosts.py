@@ -119,12 +119,14 @@ def test_quoted_settings_arrive_whatever_lies_in_the_heads_home(laptop):
 
 
 def test_a_run_under_tmux_outlives_its_connection(laptop):
-    file, label = "experiments/quickstart.toml", "mine (new)"
+    file, label = "experiments/benchmarks/sweep.toml", "mine (new)"
     setting = """--set "'algorithm.label=mine (new)'\""""
     assert setting in " ".join(MANUAL)
-    laptop.run(f"{SUBMIT.removesuffix('--')} --tmux -- {file} {setting} --out results/tmux")
+    laptop.run(
+        f"{SUBMIT.removesuffix('--')} --tmux -- {file} {setting} --set runs=2 --out results/tmux"
+    )
     wait_until((laptop.hosts[0].home / "results/tmux/report.html").exists)
-    assert_same(laptop.fetch("tmux"), laptop.inline(file, **{"algorithm.label": label}))
+    assert_same(laptop.fetch("tmux"), laptop.inline(file, runs=2, **{"algorithm.label": label}))
 
 
 def test_ray_may_open_many_files_on_every_host(laptop):
@@ -146,7 +148,7 @@ def test_a_job_brings_its_own_table_and_policy(laptop):
     shutil.copy(ROOT / "experiments/own_policy/sticky_greedy.py", study)
     (study / "ads.csv").write_text("name,clicks,impressions\na,20,100\nb,50,100\nc,60,100\n")
     (study / "experiment.toml").write_text(
-        'horizon = 500\nnodes = 4\nruns = 4\n[arms]\nfile = "ads.csv"\n[algorithm]\n'
+        'horizon = 500\nnodes = 4\nruns = 4\n[arms]\nfile = "ads.csv"\n[[algorithm]]\n[[algorithm]]\n'
         'name = "sticky_greedy.py:StickyGreedy"\nsync = { every = 100 }\n'
     )
     tunnel = laptop.start(f"ray dashboard {CONFIG}")
@@ -182,19 +184,31 @@ def test_a_host_with_other_source_is_named(laptop):
     assert f"{odd.name} ({odd.address}) has distbandit 0.0.1" in output
 
 
-def test_a_host_lost_in_mid_run_costs_no_result(laptop):
-    head, victim, _ = laptop.hosts
-    file = "experiments/benchmarks/sweep.toml"
-    settings = "--set nodes=3 --set horizon=20000"
-    submission = laptop.start(f"{SUBMIT} {file} {settings} --out results/lost")
-    wait_until(lambda: list(head.home.glob("results/lost/parts/*.npz")), seconds=300)
-    wait_until(lambda: any("NodeActor.exchange" in line for line in victim.commands()))
+@pytest.mark.parametrize(
+    ("placement", "file", "keys", "role", "call"),
+    [
+        ("whole", "protocols.toml", {"runs": 60}, "runner", "NodeActor.run"),
+        ("split", "small.toml", {"runs": 300}, "node", "NodeActor.exchange"),
+    ],
+)
+def test_work_spreads_over_hosts_and_survives_the_loss_of_one(
+    laptop, placement, file, keys, role, call
+):
+    head, victim = laptop.hosts[0], laptop.hosts[1 + (placement == "split")]
+    (head.home / "host-wait").write_text("2")  # The second case finds a host missing.
+    file = f"experiments/benchmarks/{file}"
+    submission = laptop.start(
+        f"{SUBMIT} {file} --set runs={keys['runs']} --out results/{placement}"
+    )
+    wait_until(lambda: len(list(head.home.glob(f"results/{placement}/parts/*.npz"))) > 20, 300)
+    wait_until(lambda: any(call in line for line in victim.commands()))
     victim.kill()
     assert "Retrying runs" in finish(submission)
-    results = laptop.fetch("lost")
+    results = laptop.fetch(placement)
     assert results.metadata["retries"]
-    assert sum(worker["role"] == "coordinator" for worker in results.metadata["workers"]) > 1
-    assert_same(results, laptop.inline(file, nodes=3, horizon=20000))
+    assert {each["placement"] for each in results.metadata["configurations"]} == {placement}
+    assert len(hosts_of(results, role)) > 1
+    assert_same(results, laptop.inline(file, **keys))
 
 
 def test_submit_says_which_host_is_missing(laptop):
@@ -216,7 +230,9 @@ def test_down_stops_ray(laptop):
 def test_a_private_ray_stays_on_loopback_on_a_host_with_an_outside_address(laptop):
     host = laptop.hosts[2]
     spy = "strace -f -qq -e trace=bind,connect,sendto,sendmsg -o calls.txt --seccomp-bpf"
-    host.run(f"source ~/.bashrc; {spy} distbandit run experiments/quickstart.toml --out private")
+    host.run(
+        f"source ~/.bashrc; {spy} distbandit run experiments/quickstart.toml --backend ray --out private"
+    )
     calls = (host.home / "calls.txt").read_text()
     named = set(re.findall(r'(?:inet_addr\(|inet_pton\(AF_INET6, )"([^"]+)"', calls))
     assert named
