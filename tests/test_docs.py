@@ -10,6 +10,7 @@ import pytest
 import distbandit
 from distbandit.experiment.algorithms import BUILT_IN, built_in
 from distbandit.experiment.arms import Columns
+from distbandit.experiment.topology import Topology
 from distbandit.runtime.backends import Backend
 from tests.support import ROOT, run, trace
 
@@ -64,9 +65,23 @@ def test_links_lead_somewhere(page):
 
 
 def test_every_key_is_documented():
-    sections = "Experiment", "Arms", "Impairment", "Network", "Sync", "OwnPolicy"
-    models = [*(getattr(distbandit, name) for name in sections), Columns, *map(built_in, BUILT_IN)]
-    assert {key for model in models for key in model.model_fields} <= named("experiment.md")
+    sections = "Experiment", "Arms", "Impairment", "Network", "Sync", "OwnPolicy", "LearnerSettings"
+    models = [
+        *(getattr(distbandit, name) for name in sections),
+        Columns,
+        Topology,
+        *map(built_in, BUILT_IN),
+    ]
+    assert {key for model in models for key in model.model_fields} <= named(
+        "experiment.md"
+    ) | named("published.md") | named("protocols.md")
+
+
+def test_every_verb_and_attribute_of_a_protocol_is_documented():
+    text = (ROOT / "docs/protocols.md").read_text()
+    for kind in (distbandit.Node, distbandit.Hub, distbandit.Learner):
+        names = {*dir(kind), *(name for base in kind.__mro__[:-1] for name in base.__annotations__)}
+        assert [n for n in names if n[0] != "_" and not re.search(rf"[` .]{n}[`(]", text)] == []
 
 
 def test_every_column_is_documented():
@@ -76,12 +91,16 @@ def test_every_column_is_documented():
         results.summary,
         results.runs,
         results.curves,
+        results.arms,
+        results.nodes,
+        story.spans,
+        story.links,
         story.phases,
         story.messages,
         story.pulls,
     )
     columns = {re.sub("_(mean|se)$", "", name) for table in tables for name in table.columns}
-    assert columns <= named("results.md")
+    assert columns <= {re.sub("_(mean|se)$", "", name) for name in named("results.md")}
     answer = distbandit.tradeoff(results)
     columns = {re.sub("_(mean|se)$", "", name) for name in answer.ranking.columns}
     assert columns | set(answer.price_ranges.columns) <= named("tradeoffs.md") | named("results.md")

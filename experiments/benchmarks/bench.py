@@ -14,7 +14,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-from examples import Beacon, Empty, Handing, OneLongPull, RoundRobin
+from examples import Empty, Handing, RoundRobin
 from measure import command_seconds, peak_megabytes, row, together_seconds, warm_run
 
 import distbandit
@@ -23,6 +23,7 @@ HERE = Path(__file__).parent
 SPREAD = np.linspace(0.05, 0.95, 20).tolist()
 CLOSE = np.linspace(0.5, 0.6, 20).tolist()
 IMPAIRMENT = {"window": 20, "d": 5}
+EXAMPLES = HERE / "examples.py"
 FIRST_RELEASE = "9ee204d"
 COMMAND = Path(sys.executable).with_name("distbandit")
 
@@ -129,10 +130,15 @@ def protocols():
         handing = {"policy": Handing, "options": {"learner": learner}}
         ratio = rate(name, runs=40) / rate(handing, runs=40)
         row(f"time of a protocol with a learner / {name}", "", ratio, most=2)
-    single = {"runs": 2000, "arms": SPREAD, "impairment": IMPAIRMENT, "algorithm": OneLongPull}
+    single = {
+        "runs": 2000,
+        "arms": SPREAD,
+        "impairment": IMPAIRMENT,
+        "algorithm": f"{EXAMPLES}:OneLongPull",
+    }
     compare("a pull of 10^12 / 10^3 rounds", single, "horizon", 10**3, 10**12, 1.5)
     ring = {"horizon": 10**6, "runs": 2, "arms": SPREAD, "network": {"topology": "ring"}}
-    ring["algorithm"] = f"{HERE}/examples.py:{Beacon.__name__}"
+    ring["algorithm"] = f"{EXAMPLES}:Beacon"
     compare("1,000 / 100 nodes on a ring", ring, "nodes", 100, 1000, 12)
 
 

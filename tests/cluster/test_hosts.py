@@ -1,4 +1,4 @@
-"""The commands of docs/cluster.md against three real hosts. The tests run in order."""
+"""The commands of docs/cluster.md against four real hosts. The tests run in order."""
 
 import os
 import re
@@ -36,7 +36,7 @@ class Laptop:
         for name in ("pyproject.toml", "constraints.txt", "README.md"):
             shutil.copy(ROOT / name, self.folder)
         shell("ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-f", home / "key")
-        self.hosts = [Host(number, scratch, home / "key") for number in range(3)]
+        self.hosts = [Host(number, scratch, home / "key") for number in range(4)]
         config = yaml.safe_load((self.folder / CONFIG).read_text())
         head, *workers = (host.address for host in self.hosts)
         config["provider"] |= {"head_ip": head, "worker_ips": workers}
@@ -148,7 +148,8 @@ def test_a_job_brings_its_own_table_and_policy(laptop):
     shutil.copy(ROOT / "experiments/own_policy/sticky_greedy.py", study)
     (study / "ads.csv").write_text("name,clicks,impressions\na,20,100\nb,50,100\nc,60,100\n")
     (study / "experiment.toml").write_text(
-        'horizon = 500\nnodes = 4\nruns = 4\n[arms]\nfile = "ads.csv"\n[[algorithm]]\n[[algorithm]]\n'
+        'horizon = 500\nnodes = 4\nruns = 4\n[arms]\nfile = "ads.csv"\n'
+        '[[algorithm]]\nname = "phased_se"\n[[algorithm]]\n'
         'name = "sticky_greedy.py:StickyGreedy"\nsync = { every = 100 }\n'
     )
     tunnel = laptop.start(f"ray dashboard {CONFIG}")
@@ -166,7 +167,7 @@ def test_a_job_brings_its_own_table_and_policy(laptop):
 
 
 def test_an_address_works_from_another_host(laptop):
-    head, worker, _ = laptop.hosts
+    head, worker, *_ = laptop.hosts
     command = f"distbandit run experiments/quickstart.toml --address {head.address}:6379 --out here"
     worker.run(f"source ~/.bashrc; {command}")
     assert_same(distbandit.load(worker.home / "here"), laptop.inline("experiments/quickstart.toml"))
@@ -191,9 +192,7 @@ def test_a_host_with_other_source_is_named(laptop):
         ("split", "small.toml", {"runs": 300}, "node", "NodeActor.exchange"),
     ],
 )
-def test_work_spreads_over_hosts_and_survives_the_loss_of_one(
-    laptop, placement, file, keys, role, call
-):
+def test_work_spreads_over_hosts_and_survives_a_loss(laptop, placement, file, keys, role, call):
     head, victim = laptop.hosts[0], laptop.hosts[1 + (placement == "split")]
     (head.home / "host-wait").write_text("2")  # The second case finds a host missing.
     file = f"experiments/benchmarks/{file}"
@@ -212,15 +211,14 @@ def test_work_spreads_over_hosts_and_survives_the_loss_of_one(
 
 
 def test_submit_says_which_host_is_missing(laptop):
-    head, victim, _ = laptop.hosts
-    (head.home / "host-wait").write_text("2")
+    _, first, second, _ = laptop.hosts
     output = laptop.run(f"{SUBMIT} experiments/quickstart.toml")
-    assert f"1 of 3 hosts ({victim.address}) did not join" in output
+    assert f"2 of 4 hosts ({first.address}, {second.address}) did not join" in output
     assert "latency=1000" in output
 
 
 def test_down_stops_ray(laptop):
-    head, _, worker = laptop.hosts
+    head, *_, worker = laptop.hosts
     assert any("raylet" in line for line in head.commands())
     laptop.follow_manual(f"ray down --yes {CONFIG}")
     for host in (head, worker):
@@ -228,7 +226,7 @@ def test_down_stops_ray(laptop):
 
 
 def test_a_private_ray_stays_on_loopback_on_a_host_with_an_outside_address(laptop):
-    host = laptop.hosts[2]
+    host = laptop.hosts[3]
     spy = "strace -f -qq -e trace=bind,connect,sendto,sendmsg -o calls.txt --seccomp-bpf"
     host.run(
         f"source ~/.bashrc; {spy} distbandit run experiments/quickstart.toml --backend ray --out private"
