@@ -53,7 +53,7 @@ class Configuration:
             return None
         return self.wiring.number_of(given, self.nodes)
 
-    @property
+    @cached_property
     def is_protocol(self) -> bool:
         return self.code.is_protocol if self.code else isinstance(self.algorithm, BuiltInProtocol)
 

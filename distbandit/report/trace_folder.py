@@ -16,13 +16,22 @@ _TABLES = ("phases", "messages", "pulls", "spans", "links")
 _FIGURES = ("timeline", "lanes", "network")
 
 
+def _holds(folder: Path, trace: Trace) -> bool:
+    """An earlier release may have written it, with fewer totals."""
+    try:
+        there = json.loads((folder / _ABOUT).read_bytes())
+        same = (there["label"], there["run"]) == (trace.label, trace.run)
+        return same and bool(there["totals"].items() <= trace.totals.items())
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        return False
+
+
 def save_trace(trace: Trace, folder: Path) -> None:
     facts = {"label": trace.label, "run": trace.run, "totals": trace.totals, "order": trace.order}
     about = json.dumps({key: fact for key, fact in facts.items() if fact is not None}, indent=1)
     files = [_ABOUT, *(f"{name}.csv" for name in _TABLES)]
     files += [f"{name}.{kind}" for name in _FIGURES for kind in ("png", "pdf")]
-    same = (folder / _ABOUT).is_file() and (folder / _ABOUT).read_bytes() == about.encode()
-    if not same and any((folder / name).exists() for name in files):
+    if not _holds(folder, trace) and any((folder / name).exists() for name in files):
         raise InputError(f"{folder} holds another trace. Choose another --out, or remove it.")
     make_folder(folder)
     write_atomically(folder / _ABOUT, about.encode())

@@ -1,10 +1,12 @@
 """What `auto` does in place of scoring or drawing for every arm, against `step` and exact laws."""
 
+import json
+
 import numpy as np
 import pytest
 from scipy import stats
 
-from tests.support import FIXED, LEVEL, run, trace
+from tests.support import FIXED, LEVEL, ROOT, run, trace
 
 COUNTS = np.array([400, 300, 60, 12, 5, 2, 0, 90, 1000, 30])
 SUMS = np.array([320, 231, 42, 6, 1, 0, 0, 50, 760, 19.5])
@@ -89,3 +91,10 @@ def test_the_tournament_makes_the_very_pulls_of_a_scan(name, case):
         for engine in ("auto", "step")
     )
     assert by_tournament.equals(by_scan)
+
+
+def test_stepping_gives_the_numbers_of_the_first_release():
+    """The fixture was written by version 0.1. Never write it again."""
+    for case in json.loads((ROOT / "tests/fixtures/stepped.json").read_text()):
+        runs = run("step", **case["experiment"]).runs
+        assert runs.select("regret", "reward", "bytes").to_numpy().tolist() == case["runs"]

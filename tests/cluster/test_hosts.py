@@ -228,9 +228,8 @@ def test_down_stops_ray(laptop):
 def test_a_private_ray_stays_on_loopback_on_a_host_with_an_outside_address(laptop):
     host = laptop.hosts[3]
     spy = "strace -f -qq -e trace=bind,connect,sendto,sendmsg -o calls.txt --seccomp-bpf"
-    host.run(
-        f"source ~/.bashrc; {spy} distbandit run experiments/quickstart.toml --backend ray --out private"
-    )
+    command = "distbandit run experiments/quickstart.toml --backend ray --out private"
+    host.run(f"source ~/.bashrc; {spy} {command}")
     calls = (host.home / "calls.txt").read_text()
     named = set(re.findall(r'(?:inet_addr\(|inet_pton\(AF_INET6, )"([^"]+)"', calls))
     assert named

@@ -167,6 +167,10 @@ def test_a_total_of_means_is_known_by_the_counts_beside_it(read):
 
 
 def test_totals_in_logs(read):
+    brand = read(
+        "ad,click\n" + "Total,1\nShell,0\nTotal,0\nShell,1\nTotal,1\nBP,0\n" * 9, layout="log"
+    )
+    assert brand.table.samples == [27, 18, 9]
     days = "".join(f"{n},A,1,10\n{n},B,{n},20\n{n},All,{n + 1},30\n" for n in range(20))
     assert read("day,ad,clicks,visitors\n" + days, layout="log").table.names == ["A", "B"]
     assert read("ad,click\na,1\nb,1\na,0\nb,1\nTotal,3", layout="log").means.tolist() == [0.5, 1]

@@ -55,6 +55,10 @@ def find_totals(rows: Evidence) -> tuple[list[int], list[int]]:
             best = max(best, ((verdict, len(edges)), edges)) if verdict > 0 else best
             doubtful += edges * (verdict < 0 and len(edges) == 1)
     totals = sorted({*best[1], *inner})
+    if totals and rows.names is not None:  # In a log, an arm may be called "Total".
+        others = rows.names.filter(~np.isin(np.arange(count), totals)).unique()
+        shared = rows.names.gather(totals).is_in(others.filter(others != "").implode())
+        totals = pl.Series(totals).filter(~shared).to_list()
     return totals, [place for place in doubtful if place not in totals]
 
 
@@ -111,7 +115,7 @@ class _Judge:
         if rows.means is not None and (known := middle & ~np.isnan(rows.means)).any():
             self._middle_means = np.array([rows.means[known].min(), rows.means[known].max()])
         self._words = {place: self._word(place) for place in ends}
-        self._names = {place: self._name(place) for place in ends}
+        self._stems = {place: self._name(place).partition(" ")[0] for place in ends}
         self._siblings = {place: self._has_siblings(place) for place in ends}
 
     def verdict(self, edges: list[int]) -> int:
@@ -120,11 +124,9 @@ class _Judge:
         exact = [
             place for place in edges if self._matches(place, body, self._words[place] is not None)
         ]
-        stems = {self._names[place].partition(" ")[0] for place in exact}
+        stems = {self._stems[place] for place in exact} - {""}
         for place in edges:
-            kin = self._words[place] == "label" or self._names[place].partition(" ")[0] in stems - {
-                ""
-            }
+            kin = self._words[place] == "label" or self._stems[place] in stems
             if not (place in exact or kin or self._could_be(place, body)):
                 return -self._matches(place, body, True)
         if exact:
@@ -192,18 +194,14 @@ class _Judge:
         )
 
     def _word(self, place: int) -> str | None:
-        names = self._rows.names
-        for cells in self._rows.labels:  # A label that most rows share is no total's.
-            if re.match(LABEL, cells[place] or "") and 2 * (cells == cells[place]).sum() <= len(
-                cells
-            ):
+        """What it is called: a total's "label", a "name" that a total may have, or "blank"."""
+        names, labels = self._rows.names, self._rows.labels
+        for cells in (each for each in labels if re.match(LABEL, each[place] or "")):
+            if 2 * (cells == cells[place]).sum() <= len(cells):  # Most rows are no totals.
                 return "label"
-        if any(
-            _PLAUSIBLE_NAME.fullmatch(cells[place] or "")
-            for cells in (names, *self._rows.labels[:1])
-            if cells is not None
-        ):
-            return "name"
+        for cells in labels[:1] if names is None else (names, *labels[:1]):
+            if _PLAUSIBLE_NAME.fullmatch(cells[place] or ""):
+                return "name"
         return "blank" if names is not None and _BLANK.fullmatch(names[place] or "") else None
 
     def _has_siblings(self, place: int) -> bool:
