@@ -39,7 +39,7 @@ BUILT_IN = {
     "coop_ucb2": "protocols.published.coop_ucb2:CoopUCB2",
     "batched_se": "protocols.published.batched_se:BatchedSE",
     "triggered": "protocols.published.triggered:Triggered",
-    "dispatch": "protocols.dispatch:Dispatch",
+    "dispatch": "protocols.dispatch.protocol:Dispatch",
 }
 
 Bounds = Choice[Literal["hoeffding", "kl"]]

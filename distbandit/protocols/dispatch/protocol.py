@@ -15,84 +15,12 @@ from typing import Any
 import numpy as np
 
 from distbandit import Hub, Node, Pulled
-
-# Tuned together on the problems of experiments/tradeoffs/family.py.
-_EVIDENCE = 1.2  # the weight of N KL in an arm's index
-_SQUARE, _SETTLED = 0.25, 40  # and of its square, once N times the variance is past this
-_PRIOR_PULLS, _PRIOR_WINS = 1.2, 0.5  # A mean is drawn towards that of all arms.
-_CAUTION = 0.65  # The leader has the best mean less this many standard errors.
-_STICKINESS = 1.6  # the weight of the rewards that a change of arm loses
-_CROWDING = 0.6  # the weight of jobs under way
-_SO_FAR, _TO_COME = 3, 1.4  # Exploring is paid for by the leader's pulls, and by those left.
-_LEAST, _LEAST_PER_MISS, _LEAST_WINS = 2.5, 0.375, 0.3  # of a job's rewards
-_GROWTH, _STRIDE = 0.45, 0.35  # of a challenger's jobs
-_TRUST, _BOOST = 0.35, 1.65  # The leader's jobs grow with the evidence against all others.
-
-
-class Estimates:
-    """What is known of some arms, and which job it calls for."""
-
-    def __init__(self, me: Node | Hub, arms: int, workers: int) -> None:
-        self.counts, self.totals, self.pending = np.zeros((3, arms))
-        self.me, self.workers, self.bounded = me, workers, me.kind != "gaussian"
-
-    def assess(self) -> tuple[Any, int]:
-        """The arms' means, and the leader."""
-        counts, totals = self.counts, self.totals
-        if self.bounded:
-            usual = min((totals.sum() + 0.5) / (counts.sum() + 1), 0.5)
-            weight = _PRIOR_PULLS + _PRIOR_WINS / usual
-            means = (totals + weight * usual) / (counts + weight)
-        else:
-            means = totals / np.maximum(counts, 1)
-        floors = means - _CAUTION * np.sqrt(self.variance(means) / (counts + 1))
-        return means, int(np.where(counts > 0, floors, -np.inf).argmax())
-
-    def variance(self, mean: Any) -> Any:
-        return mean * (1 - mean) if self.bounded else (self.me.scale / 2) ** 2
-
-    def next_job(self, means: Any, leader: int, warm: int, rounds: float) -> tuple[int, int]:
-        """An arm and a size, for a node that is on the arm `warm` and has that many rounds left."""
-        top, samples = float(means[leader]), self.counts + self.pending
-        worse = np.where(self.counts > 0, np.minimum(means, top), top)
-        if self.bounded:
-            gaps = worse * np.log(worse / top) + (1 - worse) * np.log((1 - worse) / (1 - top))
-        else:
-            gaps = (top - worse) ** 2 / (2 * self.variance(top))
-        # What a change of arm loses, in standard deviations of one reward.
-        miss = self.me.d_max * max(top, 0) / math.sqrt(self.variance(top))
-        switches = _STICKINESS * np.log1p(miss / np.sqrt(samples + 1))
-        switches[warm] = 0
-        crowding = _CROWDING * np.log1p(self.pending / (self.counts + 1))
-        evidence, spread = samples * gaps, samples * (top * (1 - top) if self.bounded else 0.25)
-        weight = _EVIDENCE + _SQUARE * evidence * spread / (spread + _SETTLED)
-        indices = weight * evidence + np.log(samples + 0.3) + crowding + switches
-        indices[leader] = np.inf
-        arm = int(indices.argmin())
-        worth = math.log(_TO_COME * self.workers * rounds)
-        level = min(math.log(_SO_FAR * (samples[leader] + 1)), worth) + switches[leader]
-        if indices[arm] < level or not self.counts[leader]:
-            size = _GROWTH * samples[arm] / math.sqrt(self.workers)
-            if gaps[arm] > 0:  # No more than would settle it.
-                size = min(size, _STRIDE * (level - indices[arm] + 0.5) / gaps[arm])
-        else:
-            weakest = np.delete(self.counts * gaps, leader).min(initial=50)
-            boost = min(math.exp(_TRUST * weakest), _BOOST) * (
-                _BOOST if indices[arm] > worth else 1
-            )
-            arm, size = leader, boost * (samples[leader] + 1) / self.workers
-        least = max(_LEAST + _LEAST_PER_MISS * miss, _LEAST_WINS / top if self.bounded else 0)
-        size = max(size, least) if self.counts[leader] else _first_rewards(self.me)
-        return arm, 1 + round(math.log2(max(1, min(size, 2 * rounds))))
-
-
-def _first_rewards(me: Node | Hub) -> int:
-    return 1 << round(math.log2(_LEAST + _LEAST_PER_MISS * me.d_max))
+from distbandit.protocols.dispatch.rule import Estimates, first_rewards
 
 
 def _bucket_size(me: Node | Hub, round_trip: float) -> int:
     """Its share of the arms if there is time, and more if it must wait long for news of others."""
-    tries = round_trip / (_first_rewards(me) + me.d_max)
+    tries = round_trip / (first_rewards(me) + me.d_max)
     return min(max(1, round(tries / 3), min(-(-me.arms // me.nodes), int(tries))), me.arms)
 
 
@@ -113,7 +41,7 @@ class Worker:
         others = node.rng.permutation(node.arms).tolist() if self.trip else []
         order = dict.fromkeys([*_share(node, node.id), *others])
         self.bucket = list(order)[: _bucket_size(node, self.trip)]
-        self.jobs = [(self.bucket[0], _first_rewards(node))]
+        self.jobs = [(self.bucket[0], first_rewards(node))]
         self.unsent: dict[int, tuple[int, float]] = {}
         self.leader = self.bucket[0]
 
@@ -135,7 +63,7 @@ class Worker:
             nonlocal place
             while node.now < until:
                 rounds = 2 * (report_at + self.trip - node.now)  # The others gain from it too.
-                place, size = own.next_job(*own.assess(), place, rounds)
+                place, size = own.next_job(own.assess(), place, rounds)
                 count, total = await self.collect(self.bucket[place], 1 << size - 1, until)
                 own.counts[place] += count
                 own.totals[place] += total
@@ -143,7 +71,7 @@ class Worker:
         await learn(report_at)
         self.report()
         await learn(report_at + self.trip)
-        self.leader = self.bucket[own.assess()[1]]
+        self.leader = self.bucket[own.assess()]
         await self.wait_for_jobs()
 
     async def collect(self, arm: int, rewards: int, until: float = math.inf) -> tuple[int, float]:
@@ -197,8 +125,9 @@ class Dispatcher:
         self.hub, self.known = hub, Estimates(hub, hub.arms, hub.nodes)
         self.trips = np.array([2 * hub.latency_to(node) for node in range(hub.nodes)], float)
         self.told = np.full(hub.nodes, -1)  # the leader that each node has heard of
+        self.known_to_all: int | None = None
         self.jobs = [
-            [(arm, _first_rewards(hub)) for arm in _share(hub, node)[: _bucket_size(hub, trip)]]
+            [(arm, first_rewards(hub)) for arm in _share(hub, node)[: _bucket_size(hub, trip)]]
             for node, trip in enumerate(self.trips.tolist())
         ]
         self.last_arms = [jobs[0][0] for jobs in self.jobs]
@@ -211,10 +140,10 @@ class Dispatcher:
             reports = await self.hub.receive()
             for node, report in reports:
                 self.take(node, report)
-            means, leader = self.known.assess()
-            self.announce(means, leader)
+            leader = self.known.assess()
+            self.announce(leader)
             for node, _ in reports:
-                self.hand_out(node, means, leader)
+                self.hand_out(node, leader)
 
     def take(self, node: int, report: Any) -> None:
         known, entries = (
@@ -227,19 +156,22 @@ class Dispatcher:
         for arm, rewards in self.jobs[node]:
             known.pending[arm] -= rewards
 
-    def announce(self, means: Any, leader: int) -> None:
+    def announce(self, leader: int) -> None:
         """To the nodes that would gain more in a round trip than the change costs them."""
-        hub = self.hub
+        hub, means = self.hub, self.known.means
+        if leader == self.known_to_all:
+            return
         gains = np.where(self.told < 0, hub.scale, means[leader] - means[self.told]) * self.trips
         stale = np.flatnonzero(gains > 0.2 * (hub.scale + hub.d_max * max(means[leader], 0)))
         if len(stale):
             self.told[stale] = leader
-            hub.send(stale, leader)
+            hub.send(stale.tolist(), leader)
+        self.known_to_all = leader if ((self.told == leader) | (self.trips == 0)).all() else None
 
-    def hand_out(self, node: int, means: Any, leader: int) -> None:
+    def hand_out(self, node: int, leader: int) -> None:
         """One job, or under latency enough for a third of a round trip."""
-        hub, trip, last = self.hub, self.trips[node], self.last_arms[node]
-        arm = self.told[node] if trip > 2 * hub.d_max and self.told[node] >= 0 else last
+        hub, trip, last = self.hub, self.trips.item(node), self.last_arms[node]
+        arm = self.told.item(node) if trip > 2 * hub.d_max and self.told[node] >= 0 else last
         rounds, work, orders, self.jobs[node] = (
             hub.horizon - hub.now - trip / 2,
             0.0,
@@ -247,7 +179,7 @@ class Dispatcher:
             [],
         )
         while rounds > 0 and 3 * work <= trip and len(orders) < 64:
-            arm, size = self.known.next_job(means, leader, arm, rounds)
+            arm, size = self.known.next_job(leader, arm, rounds)
             orders.append(-size if arm == last else size * hub.arms + arm)
             self.jobs[node].append((arm, rewards := 1 << size - 1))
             self.known.pending[arm] += rewards

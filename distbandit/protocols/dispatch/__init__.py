@@ -1,0 +1,1 @@
+"""Our own protocol: its rule for the next job, and its messages."""
