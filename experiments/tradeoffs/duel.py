@@ -18,7 +18,7 @@ CASES = {
     "100 nodes": {"nodes": 100, "runs": 300},
     "latency 100": {"network.latency": 100},
 }
-FRESH_SEED, PROBLEMS = 1, 40
+FRESH_SEED, PROBLEMS = 2, 40
 MEASURES = ("regret_mean", "regret_p99", "bytes_mean")
 
 

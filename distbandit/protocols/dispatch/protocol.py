@@ -6,15 +6,17 @@ later it plays the leading arm, of which the coordinator keeps it told.
 
 An order is one integer, or a list of them. With size, arm = divmod(order, K), size 0 says that the
 arm leads, and any other asks for 2^(size - 1) rewards. An order below 0 is a size for the last arm.
+A report is the sum of each job, and then arm, count and sum of any other samples worth their bytes.
 """
 
 import math
+from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from distbandit import Hub, Node, Pulled
+from distbandit import Hub, Node
 from distbandit.protocols.dispatch.rule import Estimates, first_rewards
 
 
@@ -42,21 +44,20 @@ class Worker:
         order = dict.fromkeys([*_share(node, node.id), *others])
         self.bucket = list(order)[: _bucket_size(node, self.trip)]
         self.jobs = [(self.bucket[0], first_rewards(node))]
-        self.unsent: dict[int, tuple[int, float]] = {}
+        self.spare: dict[int, tuple[int, float]] = {}  # samples that no job asked for
+        self.reported: Counter[int] = Counter()
         self.leader = self.bucket[0]
 
     async def run(self) -> None:
         await self.learn_in_bucket()
         while True:
-            for arm, rewards in self.jobs:
-                await self.collect(arm, rewards)
-            self.report()
+            self.report([(await self.collect(*job))[1] for job in self.jobs])
             await self.wait_for_jobs()
 
     async def learn_in_bucket(self) -> None:
         """By the coordinator's own rule, from before its first report until the answer."""
         node, own, place = self.node, Estimates(self.node, len(self.bucket), 1), 0
-        own.counts[0], own.totals[0] = await self.collect(*self.jobs[0])
+        own.counts[0], own.totals[0] = _, first = await self.collect(*self.jobs[0])
         report_at = max(node.now, self.trip // 3)
 
         async def learn(until: int) -> None:
@@ -67,9 +68,10 @@ class Worker:
                 count, total = await self.collect(self.bucket[place], 1 << size - 1, until)
                 own.counts[place] += count
                 own.totals[place] += total
+                self.keep(self.bucket[place], count, total)
 
         await learn(report_at)
-        self.report()
+        self.report([first])
         await learn(report_at + self.trip)
         self.leader = self.bucket[own.assess()]
         await self.wait_for_jobs()
@@ -77,37 +79,39 @@ class Worker:
     async def collect(self, arm: int, rewards: int, until: float = math.inf) -> tuple[int, float]:
         count, total = 0, 0.0
         while count < rewards and self.node.now < until:
-            got = await self.play(arm, int(min(rewards - count, until - self.node.now)))
+            got = await self.node.pull(arm, int(min(rewards - count, until - self.node.now)))
             count, total = count + got.count, total + got.total
         return count, total
 
-    async def play(self, arm: int, rounds: int, wake: bool = False) -> Pulled:
-        if (got := await self.node.pull(arm, rounds, wake)).count:
-            count, total = self.unsent.get(arm, (0, 0.0))
-            self.unsent[arm] = count + got.count, total + got.total
-        return got
+    def keep(self, arm: int, count: int, total: float) -> None:
+        if count:
+            earlier = self.spare.get(arm, (0, 0.0))
+            self.spare[arm] = earlier[0] + count, earlier[1] + total
 
-    def report(self) -> None:
-        """Arm, count and sum of all that is new; or the sum alone, if that is just the one job."""
-        node, entries = self.node, list[float]()
-        for arm, (count, total) in self.unsent.items():
-            units = total / _unit(node)
-            if abs(units) < 2**53:
-                units = int(units) if units.is_integer() else math.floor(units + node.rng.random())
-            entries += arm, count, units
-        implied = len(self.jobs) == len(self.unsent) == 1 and (*entries[:2],) == self.jobs[0]
-        node.send("coordinator", entries[2] if implied else entries)
-        self.unsent = {}
+    def report(self, sums: list[float]) -> None:
+        """Spare samples wait until they would double what this node has told of their arm."""
+        entries = [*map(self.in_units, sums)]
+        for arm, rewards in self.jobs:
+            self.reported[arm] += rewards
+        for arm in [arm for arm, (count, _) in self.spare.items() if count >= self.reported[arm]]:
+            count, total = self.spare.pop(arm)
+            self.reported[arm] += count
+            entries += arm, count, self.in_units(total)
+        self.node.send("coordinator", entries if len(entries) > 1 else entries[0])
+
+    def in_units(self, total: float) -> float:
+        if abs(units := total / _unit(self.node)) >= 2**53:
+            return units
+        return int(units) if units.is_integer() else math.floor(units + self.node.rng.random())
 
     async def wait_for_jobs(self) -> None:
         node, (arm, _), self.jobs = self.node, self.jobs[-1], []
         # A short wait is not worth letting the arm go cold.
         leave_at = node.now + 2 * node.d_max * (self.trip <= 2 * node.d_max)
         while not self.jobs:
-            if node.now < leave_at:
-                await self.play(arm, leave_at - node.now, wake=True)
-            else:
-                await self.play(self.leader, node.horizon, wake=True)
+            played, until = (arm, leave_at) if node.now < leave_at else (self.leader, node.horizon)
+            _, count, total = await node.pull(played, until - node.now, wake=True)
+            self.keep(played, count, total)
             for _, orders in await node.receive():
                 for order in orders if isinstance(orders, list) else [orders]:
                     size, named = divmod(order, node.arms) if order >= 0 else (-order, arm)
@@ -133,6 +137,7 @@ class Dispatcher:
         self.last_arms = [jobs[0][0] for jobs in self.jobs]
         for arm, rewards in (job for jobs in self.jobs for job in jobs):
             self.known.pending[arm] += rewards
+        self.opening = set(range(hub.nodes))  # Of their buckets, only the first arm is a job.
 
     async def run(self) -> None:
         while True:
@@ -146,15 +151,16 @@ class Dispatcher:
                 self.hand_out(node, leader)
 
     def take(self, node: int, report: Any) -> None:
-        known, entries = (
-            self.known,
-            report if isinstance(report, list) else [*self.jobs[node][0], report],
-        )
-        for arm, count, units in zip(entries[::3], entries[1::3], entries[2::3], strict=True):
-            known.counts[arm] += count
-            known.totals[arm] += units * _unit(self.hub)
+        known, entries = self.known, report if isinstance(report, list) else [report]
         for arm, rewards in self.jobs[node]:
             known.pending[arm] -= rewards
+        jobs = self.jobs[node][: 1 if node in self.opening else None]
+        self.opening.discard(node)
+        samples = [(*job, units) for job, units in zip(jobs, entries, strict=False)]
+        samples += [entries[first : first + 3] for first in range(len(jobs), len(entries), 3)]
+        for arm, count, units in samples:
+            known.counts[arm] += count
+            known.totals[arm] += units * _unit(self.hub)
 
     def announce(self, leader: int) -> None:
         """To the nodes that would gain more in a round trip than the change costs them."""
