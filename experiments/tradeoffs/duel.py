@@ -15,7 +15,7 @@ CASES = {
     "close arms": {"arms": np.linspace(0.5, 0.6, 20)},
     "click rates": {"arms": np.linspace(0.005, 0.02, 20), "horizon": 10**6},
     "d = 19": {"impairment.d": 19},
-    "100 nodes": {"nodes": 100, "runs": 300},
+    "100 nodes": {"nodes": 100, "runs": 200},
     "latency 100": {"network.latency": 100},
 }
 FRESH_SEED, PROBLEMS = 2, 40
@@ -42,7 +42,7 @@ def caption_case(file):
         "impairment": {"window": 40, "d": 10},
         "nodes": 8,
         "horizon": 10**6,
-        "runs": 100,
+        "runs": 30,
     }
 
 
@@ -54,7 +54,7 @@ def family():
             distbandit.run(problem | {"algorithm": algorithm, "runs": runs}).summary.select(
                 MEASURES
             )
-            for algorithm, runs in (("dispatch", 200), ("held_thompson", 1000))
+            for algorithm, runs in (("dispatch", 100), ("held_thompson", 1000))
         )
         ratios[name] = np.divide(ours.row(0), theirs.row(0))
         print(name, ratios[name].round(2), flush=True)

@@ -19,7 +19,8 @@ from distbandit.results.frontier import pareto
 FIELD = tomllib.loads(Path(__file__).with_name("field.toml").read_text())
 ALGORITHMS = [each.get("label", each["name"]) for each in FIELD["algorithm"]]
 # These run Python code in nearly every round, so they get fewer runs.
-SLOW, SLOW_RUNS = ("dpe2", "triggered", "flooding", "coop_ucb2"), 10
+SLOW = ("dpe2", "triggered", "flooding", "coop_ucb2")
+SLOW_RUNS = {"complete": 10, "ring": 5, "grid": 5, "geant": 3, "map": 5}
 KILOMETRES_PER_ROUND = 200  # A round is then a millisecond in fibre.
 LATENCIES = [0, 10, 30, 100, 300, 1000]
 IMPAIRED = {False: "No impairment", True: "Impairment"}
@@ -28,7 +29,7 @@ IMPAIRED = {False: "No impairment", True: "Impairment"}
 def geant():
     links = topohub.get("sndlib/geant", use_names=True)["edges"]
     edges = [[e["source"], e["target"], math.ceil(e["dist"] / KILOMETRES_PER_ROUND)] for e in links]
-    return {"nodes": 22, "network": {"topology": {"edges": edges}}}
+    return {"nodes": 22, "runs": 100, "network": {"topology": {"edges": edges}}}
 
 
 NETWORKS = {
@@ -42,7 +43,7 @@ NETWORKS = {
 def summary_of(experiment, out):
     """One table of the quick and the slow algorithms."""
     tables = []
-    for name, runs in (("quick", experiment["runs"]), ("slow", SLOW_RUNS)):
+    for name, runs in (("quick", experiment["runs"]), ("slow", SLOW_RUNS[out.name])):
         chosen = [a for a in experiment["algorithm"] if (a["name"] in SLOW) == (name == "slow")]
         part = experiment | {"algorithm": chosen, "runs": runs}
         tables.append(distbandit.run(part, out=out / name, progress=True).summary)
@@ -96,7 +97,7 @@ def network_figure(name, out):
                 "; ".join("{} {:,.0f} ± {:,.0f} in {:,.0f} B".format(*row) for row in cells.rows())
             )
     figure, panels = style.new_figure(4, height=3.6)
-    entries = draw_frontiers(panels, problems, SLOW_RUNS)
+    entries = draw_frontiers(panels, problems, FIELD["runs"])
     lowest = min(regret for pair in levels for _, regret in pair)
     for axes, pair in zip(panels, levels, strict=True):
         for (_, regret), dashes in zip(pair, (":", "--"), strict=True):
@@ -104,7 +105,8 @@ def network_figure(name, out):
         axes.set_ylim(bottom=min(0.75 * lowest, axes.get_ylim()[0]))
     for dashes, words in ((":", "one learner, no impairment"), ("--", "sharing after every round")):
         entries.append((Line2D([], [], color="#777777", linestyle=dashes, linewidth=1), words))
-    figure.suptitle(f"{experiment['nodes']} nodes, {name.replace('geant', 'GÉANT')}")
+    title = f"{experiment['nodes']} nodes, {name.replace('geant', 'GÉANT')}"
+    figure.suptitle(f"{title}. Bars are two standard errors.")
     style.legend_below(figure, entries)
     return figure
 
@@ -113,7 +115,9 @@ def map_figure(out):
     """With the common learner. coop_ucb2 is left out: at latency 0 it loses in both measures."""
     sweep = FIELD["sweep"] | {"algorithm.learner": ["held_thompson"], "network.latency": LATENCIES}
     algorithms = [each for each in FIELD["algorithm"] if each["name"] != "coop_ucb2"]
-    summary = summary_of(FIELD | {"sweep": sweep, "algorithm": algorithms}, out / "map")
+    summary = summary_of(
+        FIELD | {"sweep": sweep, "algorithm": algorithms, "runs": 100}, out / "map"
+    )
     edges = np.geomspace(1e-6, 100, 401)
     prices, colours = np.sqrt(edges[:-1] * edges[1:]), {}
     figure, panels = style.new_figure(2, height=3.6)
