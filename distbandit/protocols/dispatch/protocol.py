@@ -157,7 +157,8 @@ class Dispatcher:
         jobs = self.jobs[node][: 1 if node in self.opening else None]
         self.opening.discard(node)
         samples = [(*job, units) for job, units in zip(jobs, entries, strict=False)]
-        samples += [entries[first : first + 3] for first in range(len(jobs), len(entries), 3)]
+        spare = entries[len(jobs) :]
+        samples += zip(spare[::3], spare[1::3], spare[2::3], strict=True)
         for arm, count, units in samples:
             known.counts[arm] += count
             known.totals[arm] += units * _unit(self.hub)
@@ -178,12 +179,9 @@ class Dispatcher:
         """One job, or under latency enough for a third of a round trip."""
         hub, trip, last = self.hub, self.trips.item(node), self.last_arms[node]
         arm = self.told.item(node) if trip > 2 * hub.d_max and self.told[node] >= 0 else last
-        rounds, work, orders, self.jobs[node] = (
-            hub.horizon - hub.now - trip / 2,
-            0.0,
-            list[int](),
-            [],
-        )
+        rounds, work = hub.horizon - hub.now - trip / 2, 0.0
+        orders: list[int] = []
+        self.jobs[node] = []
         while rounds > 0 and 3 * work <= trip and len(orders) < 64:
             arm, size = self.known.next_job(leader, arm, rounds)
             orders.append(-size if arm == last else size * hub.arms + arm)
