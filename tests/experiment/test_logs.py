@@ -189,7 +189,7 @@ def test_a_log_of_single_votes_gives_the_arms_and_the_results_of_its_summary(tmp
         vote=pl.col("variable").replace_strict(rewards, return_dtype=float).repeat_by("value"),
     )
     votes.explode("vote").drop_nulls("vote").sort("arm").write_csv(tmp_path / "votes.csv")
-    log = {"file": tmp_path / "votes.csv", "columns": {"name": "arm", "reward": "vote"}}
+    log = {"file": tmp_path / "votes.csv", "columns": {"name": "caption", "reward": "vote"}}
     summary = {"file": file, "counts": rewards}
     first, second = (resolve_arms(distbandit.Arms(**keys), Path()) for keys in (log, summary))
     assert (first.identity, first.table.samples) == (second.identity, second.table.samples)

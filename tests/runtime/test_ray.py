@@ -7,11 +7,11 @@ import subprocess
 import sys
 import time
 
-import psutil
 import pytest
 
 import distbandit
 from distbandit.report.progress import Quiet
+from distbandit.results.ledger import Ledger
 from distbandit.runtime import agenda, plan, team
 from distbandit.runtime.scheduler import TRIES
 from distbandit.runtime.session import private_environment
@@ -75,22 +75,23 @@ def test_by_default_each_node_of_phased_se_is_an_actor_beside_whole_runs(ray, tm
 
 @pytest.mark.parametrize(
     ("role", "name"),
-    [("NodeActor", "phased_se"), ("CoordinatorActor", "phased_se"), ("NodeActor.run", "dpe2")],
+    [("node", "phased_se"), ("coordinator", "phased_se"), ("runner", "dpe2")],
 )
 def test_a_killed_actor_costs_only_the_batches_in_flight(ray, monkeypatch, role, name):
-    killed = []
+    killed, add = [], Ledger.add
 
-    def kill_once(self, work, left):
-        for process in psutil.Process().children(recursive=True):
-            if not killed and process.is_running() and role in " ".join(process.cmdline()):
-                killed.append(process.pid)
-                process.send_signal(signal.SIGKILL)
+    def kill_once(self, part, outcome, workers):
+        """An actor that has just reported is sure to be given more."""
+        add(self, part, outcome, workers)
+        if not killed:
+            killed.append(next(worker.pid for worker in workers if worker.role == role))
+            os.kill(killed[0], signal.SIGKILL)
 
     experiment = SMALL | {"runs": 12, "algorithm": name}
     expected = run(**experiment)
     monkeypatch.setattr(plan.Simulation, "batch_size", 1)
     monkeypatch.setattr(agenda, "PARCEL_BATCHES", 1)
-    monkeypatch.setattr(Quiet, "advance", kill_once)
+    monkeypatch.setattr(Ledger, "add", kill_once)
     with pytest.warns(UserWarning, match=rf'Retrying runs \d+ to \d+ of "{name}"'):
         results = distbandit.run(experiment, actors=2)
     assert_same(results, expected)
