@@ -26,6 +26,13 @@ class Key(NamedTuple):
     phase: int
 
 
+def new_generator(seed: int, run: int, node: int, start: int, purpose: int) -> np.random.Generator:
+    """For plain Python, which draws from NumPy. `start` is the round in which its user begins."""
+    return np.random.default_rng(
+        np.random.SeedSequence(seed, spawn_key=(run, node, start, purpose))
+    )
+
+
 def new_streams() -> Records:
     """Room for one stream."""
     return np.zeros(1, _STREAM)

@@ -1,6 +1,5 @@
 """The [arms] section, and the arrays that it resolves to."""
 
-import hashlib
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -21,6 +20,7 @@ from distbandit.experiment.base import (
     Section,
     whole,
 )
+from distbandit.experiment.code.identity import digest_of
 from distbandit.experiment.limits import MAX_ARMS
 from distbandit.experiment.tables.arm_table import ArmTable
 
@@ -177,8 +177,8 @@ class ArmSet:
             identity["shuffle"] = True
         if self.means is not None:
             arrays = (self.means, self.values, self.probabilities)
-            digest = hashlib.sha256(b"".join(array.tobytes() for array in arrays))
-            identity["means"] = f"sha256 {digest.hexdigest()[:16]}"
+            digest = digest_of(b"".join(array.tobytes() for array in arrays))
+            identity["means"] = f"sha256 {digest}"
         return identity
 
     @cached_property

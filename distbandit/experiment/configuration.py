@@ -1,6 +1,5 @@
 """One point of a sweep, with everything resolved."""
 
-import hashlib
 import json
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,6 +9,7 @@ from distbandit.errors import InputError
 from distbandit.experiment.algorithms import Algorithm, BuiltInProtocol
 from distbandit.experiment.arms import ArmSet
 from distbandit.experiment.base import BadKey
+from distbandit.experiment.code.identity import digest_of
 from distbandit.experiment.code.user_code import UserCode
 from distbandit.experiment.impairment import Impairment
 from distbandit.experiment.limits import MAX_PULLS
@@ -135,4 +135,4 @@ class Configuration:
 
 
 def _digest(value: Any) -> str:
-    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
+    return digest_of(json.dumps(value, sort_keys=True))

@@ -4,9 +4,7 @@ import math
 from itertools import pairwise
 from typing import TYPE_CHECKING, TypeAlias
 
-import numpy as np
-
-from distbandit.bandit.streams import TOPOLOGY
+from distbandit.bandit.streams import TOPOLOGY, new_generator
 from distbandit.experiment.base import BadKey
 from distbandit.experiment.topology import Wiring
 
@@ -32,13 +30,17 @@ def build_graph(wiring: Wiring, nodes: int, latency: int, seed: int, run: int) -
     return graph
 
 
+def grid_columns(nodes: int) -> int:
+    return math.isqrt(nodes - 1) + 1
+
+
 def _named(kind: str, nodes: int) -> list[tuple[int, int]]:
     if kind == "complete":
         return [(one, other) for other in range(nodes) for one in range(other)]
     if kind == "star":
         return [(0, other) for other in range(1, nodes)]
     if kind == "grid":
-        columns = math.isqrt(nodes - 1) + 1
+        columns = grid_columns(nodes)
         across = [(node - 1, node) for node in range(nodes) if node % columns]
         return across + [(node - columns, node) for node in range(columns, nodes)]
     return [*pairwise(range(nodes)), *[(0, nodes - 1)] * (kind == "ring" and nodes > 1)]
@@ -48,7 +50,7 @@ def _drawn(wiring: Wiring, nodes: int, seed: int, run: int) -> list[tuple[int, i
     """The first connected one, so the law is the graph's given that it is connected."""
     import networkx as nx
 
-    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(run, 0, 0, TOPOLOGY)))
+    rng = new_generator(seed, run, 0, 0, TOPOLOGY)
     for own_seed in rng.integers(2**63, size=_MOST_DRAWS).tolist():
         if wiring.kind == "random_regular":
             graph = nx.random_regular_graph(int(wiring.parameter), nodes, own_seed)

@@ -36,7 +36,6 @@ class Passage(NamedTuple):
     """The way of each message in one direction. The arrays are [runs, nodes]."""
 
     messages: Messages
-    sizes: Array
     ways: Records
 
 
@@ -89,7 +88,7 @@ class Syncs:
         lengths, ways = sizes(messages), np.zeros(messages.heads.shape, _WAY)
         lines = _Lines(self._uplinks, self._conditions, new_streams(), self.by_node)
         _carry(ways, lengths, live, lines, key, purpose)
-        return Passage(messages, lengths, ways)
+        return Passage(messages, ways)
 
 
 @kernel

@@ -54,9 +54,9 @@ class LearnerSettings(Section):
     """For ucb: the index is mean + sqrt(alpha * level / n)."""
     level: Choice[Literal["ln_t", "ln_f"]] = "ln_t"
     """For ucb and kl_ucb: ln t, or ln f(t) with f(t) = 1 + t ln² t."""
-    hold: Positive = 0.25
+    hold: Positive = HeldThompson.model_fields["hold"].default
     """For held_thompson: a hold lasts max(min_hold, hold * n / sharers) rewards."""
-    min_hold: Count = 4
+    min_hold: Count = HeldThompson.model_fields["min_hold"].default
     """For held_thompson: the fewest rewards in a hold."""
 
     @classmethod

@@ -9,7 +9,7 @@ from typing import Any, Literal, TypeAlias, TypeVar
 
 import numpy as np
 
-from distbandit.bandit.streams import POLICY
+from distbandit.bandit.streams import POLICY, new_generator
 from distbandit.network.graphs import Graph
 from distbandit.protocols.mistakes import CallSite, Mistake, forgotten_await, whole_number
 from distbandit.protocols.payloads import decode, encode
@@ -75,8 +75,7 @@ class Participant:
     def rng(self) -> np.random.Generator:
         """Its own random numbers, keyed by the seed, the run and the participant."""
         key = self._scene.key
-        place = (key.first_run, self._number, 0, POLICY)
-        return np.random.default_rng(np.random.SeedSequence(key.seed, spawn_key=place))
+        return new_generator(key.seed, key.first_run, self._number, 0, POLICY)
 
     def latency_to(self, other: Address) -> int:
         """The rounds that a message takes, without jitter, loss and bandwidth."""

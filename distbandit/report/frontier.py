@@ -47,6 +47,7 @@ def draw_frontiers(
     styles = {name: point_style(place) for place, name in enumerate(algorithms[:_MOST_NAMED])}
     # A number is needed only where an algorithm has several points in a panel.
     variants = every.filter(pl.col("variant").n_unique().over("algorithm") > 1)["variant"]
+    few = variants.n_unique() <= _MOST_NUMBERED
     for axes, problem in zip(panels, problems, strict=True):
         table, front = problem.ranking.sort("config"), problem.frontier
         if len(table) > _MOST_POINTS:
@@ -59,7 +60,6 @@ def draw_frontiers(
         axes.step(*steps, where="post", color="#555555", lw=1, zorder=1)
         axes.set_title(one_line(problem.problem, 50))
         _scale(axes, every[f"{against}_mean"].to_numpy(), every["regret_mean"].to_numpy(), against)
-        few = variants.n_unique() <= _MOST_NUMBERED
         named = table.sort(f"{against}_mean") if few else _spaced(axes, front, f"{against}_mean")
         for row in named.filter(pl.col("variant").is_in(variants.implode())).iter_rows(named=True):
             number = numbers.setdefault(row["variant"], len(numbers) + 1)

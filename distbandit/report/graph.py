@@ -1,6 +1,5 @@
 """The graph of a run, with the bytes on each link."""
 
-import math
 from typing import Any
 
 import networkx as nx
@@ -10,6 +9,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 
+from distbandit.network.graphs import grid_columns
 from distbandit.report.safe_text import one_line
 from distbandit.report.style import GREY, new_figure, number_ticks, short_number, styled
 from distbandit.results.trace.story import Trace
@@ -65,7 +65,7 @@ def _places(trace: Trace) -> dict[str, Any]:
     graph.add_edges_from(trace.links.select("one", "other").iter_rows())
     count = len(trace.nodes)
     if trace.topology == "grid":
-        columns = math.isqrt(count - 1) + 1
+        columns = grid_columns(count)
         cells = {name: divmod(number, columns) for number, name in enumerate(trace.nodes)}
         places = {name: np.array([x, -y]) * 2 / columns for name, (y, x) in cells.items()}
     elif trace.topology in ("complete", "ring", "line") or not 2 < count <= _MOST_LAID_OUT:
@@ -76,6 +76,6 @@ def _places(trace: Trace) -> dict[str, Any]:
     else:
         return dict(nx.spring_layout(graph, seed=0, iterations=400))
     if _HUB in graph:
-        beside = places[next(iter(graph[_HUB]))] + np.array([1, 1]) / (math.isqrt(count - 1) + 1)
+        beside = places[next(iter(graph[_HUB]))] + np.array([1, 1]) / grid_columns(count)
         places[_HUB] = beside if trace.topology == "grid" else np.zeros(2)
     return places

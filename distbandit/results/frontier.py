@@ -80,7 +80,7 @@ def tradeoff(
     problems = []
     for group in _groups(configurations, chosen):
         prices = _prices([configurations[place] for place in group], given)
-        params = {k: v for k, v in configurations[group[0]]["params"].items() if _is_given(k)}
+        params = _problem_of(configurations[group[0]])
         answer = _compare(table, runs, group, against, prices)
         problems.append(replace(answer, problem=_spelt(params), params=params))
     whole = _compare(table, runs, chosen, against, _prices(configurations, given))
@@ -92,13 +92,14 @@ def _is_given(key: str) -> bool:
     return not key.startswith("algorithm.") and key != "network.waiting"
 
 
+def _problem_of(configuration: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in configuration["params"].items() if _is_given(key)}
+
+
 def _groups(configurations: list[dict[str, Any]], chosen: list[int]) -> list[list[int]]:
     groups: dict[str, list[int]] = {}
     for place in chosen:
-        params = configurations[place]["params"]
-        groups.setdefault(repr([item for item in params.items() if _is_given(item[0])]), []).append(
-            place
-        )
+        groups.setdefault(repr(_problem_of(configurations[place])), []).append(place)
     return list(groups.values())
 
 

@@ -19,11 +19,13 @@ def keys_for(table: Path, written_as: str, warn: Callable[[str], None]) -> list[
         warn(str(error))
         hint = '# columns = { successes = "...", trials = "...", name = "..." }'
         return [f"file = {as_toml(written_as)}", hint]
+    read_by = keys.copy()
     repeats = found.names and 2 * len(set(found.names)) <= len(found.names)
     keys["layout"] = "log" if repeats and found.samples else found.layout
     if repeats and keys["layout"] == "arms":
         del keys["layout"]  # These rates cannot be pooled, so the warning must stay.
-    found = _read(table, keys)
+    if keys != read_by:
+        found = _read(table, keys)
     for warning in found.warnings:
         warn(warning)
     lines = [f"{key} = {as_toml(value)}" for key, value in ({"file": written_as} | keys).items()]

@@ -11,7 +11,7 @@ from distbandit.algorithms.pooled.nodes import PooledNodes
 from distbandit.algorithms.problem import Problem
 from distbandit.bandit.compiled import Array, direct
 from distbandit.bandit.pulls import World, enter_from_python, leave_from_python, pull_from_python
-from distbandit.bandit.streams import POLICY, Key
+from distbandit.bandit.streams import POLICY, Key, new_generator
 from distbandit.errors import InputError
 from distbandit.experiment.algorithms import OwnPolicy
 from distbandit.experiment.code.user_code import UserCode
@@ -59,7 +59,7 @@ class OwnNodes(PooledNodes):
 
     def _new_policy(self, key: Key, run: int, node: int) -> Any:
         place = (key.first_run + run, key.first_node + node, self.problem.start, POLICY)
-        rng = np.random.default_rng(np.random.SeedSequence(key.seed, spawn_key=place))
+        rng = new_generator(key.seed, *place)
         options = copy.deepcopy(self._options)
         with self._code.running():
             return self._code.loaded(

@@ -59,7 +59,9 @@ def _play_thompson(
 
 @helper
 def _has_flat_prior(posterior: Posterior, slots: Records, among: Array) -> bool:
-    for arm in among[: len(among) * (posterior.sd > 0)]:  # noqa: SIM110 (kernels have no `any`)
+    if posterior.sd == 0:
+        return False
+    for arm in among:  # noqa: SIM110 (kernels have no `any`)
         if slots[arm].count == 0:
             return True
     return False

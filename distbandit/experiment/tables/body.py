@@ -111,10 +111,12 @@ class Body:
         # On a tie, the mark that gets further is the table's.
         point, comma = ((_count_faults(each), -_first_fault(each)) for each in (by_point, by_comma))
         if point == comma:
-            point, comma = (0, 0), (1 - 2 * self._settle(columns, kind, by_point, by_comma), 0)
-        if comma < point:
+            commas = self._settle(columns, kind, by_point, by_comma)
+        else:
+            commas = comma < point
+        if commas:
             self.mark = ","
-        return by_comma if comma < point else by_point
+        return by_comma if commas else by_point
 
     def _settle(
         self, columns: list[int], kind: Kind, by_point: list[Reading], by_comma: list[Reading]

@@ -6,9 +6,9 @@ import polars as pl
 from distbandit.experiment.base import show
 from distbandit.experiment.tables.body import Body, Mask
 from distbandit.experiment.tables.header import USUAL, fold
-from distbandit.experiment.tables.numbers import Floats, read_numbers
+from distbandit.experiment.tables.numbers import Floats, counts_by_either_mark
 from distbandit.experiment.tables.sheet import ROW, text_of
-from distbandit.experiment.tables.totals import Evidence, find_totals, labelled
+from distbandit.experiment.tables.totals import Evidence, find_totals
 
 _KEEP = "keep_totals = true"
 
@@ -27,7 +27,7 @@ class LeftOut:
         body.kept[places] = False
         if places:
             self._note_rows(places, "of totals")
-        if (marked := labelled(evidence)) is not None and self._name is not None:
+        if (marked := evidence.labelled) is not None and self._name is not None:
             # In a log, such rows add up to an arm that is judged as a whole.
             repeated = body.cells(self._name).is_duplicated().to_numpy() if marked.any() else marked
             doubtful += np.flatnonzero(marked & body.kept & ~repeated)[:3].tolist()
@@ -75,8 +75,7 @@ class LeftOut:
                 labels.append(cells)
             # Beside means, the counts show a total. Elsewhere the columns in use do.
             if means is not None and column != self._name:
-                by_mark = (read_numbers(cells, "count", mark).values for mark in ".,")
-                values = np.fmax(*by_mark)
+                values = counts_by_either_mark(cells)
                 is_count = fold(body.sheet.header[column]) in (
                     *USUAL["successes"],
                     *USUAL["trials"],

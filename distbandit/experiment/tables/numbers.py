@@ -71,6 +71,11 @@ def read_numbers(cells: pl.Series, kind: Kind, mark: str, in_percent: bool = Fal
     return Reading(values, faults)
 
 
+def counts_by_either_mark(cells: pl.Series) -> Floats:
+    """For a column that is only evidence, and so has no say in the table's decimal mark."""
+    return np.fmax(*(read_numbers(cells, "count", mark).values for mark in ".,"))
+
+
 def _parse(text: pl.Series, mark: str, in_percent: bool) -> pl.Series:
     """Plain numbers are cast at once. The others are taken apart, each spelling once."""
     plain = r"^-?[0-9]+(\.[0-9]+)?$" if mark == "." else r"^-?[0-9]+$"

@@ -21,7 +21,13 @@ from distbandit.experiment.tables.header import (
     only,
 )
 from distbandit.experiment.tables.left_out import LeftOut
-from distbandit.experiment.tables.numbers import EMPTY, Floats, read_numbers
+from distbandit.experiment.tables.numbers import (
+    EMPTY,
+    NO_COUNT,
+    Floats,
+    complaint,
+    counts_by_either_mark,
+)
 from distbandit.experiment.tables.observations import arms_observed, scale
 from distbandit.experiment.tables.shapes import UnknownShape
 from distbandit.experiment.tables.sheet import ROW, Sheet, text_of
@@ -111,9 +117,7 @@ class _Rows:
         else:
             self.left_out.totals([column], [], values)
         if roles.trials is not None:
-            self.trials = np.fmax(
-                *(read_numbers(body.cells(roles.trials), "count", m).values for m in ".,")
-            )
+            self.trials = counts_by_either_mark(body.cells(roles.trials))
             self.left_out.without_trials(self.trials == 0)
         signed = text_of(body.cells(column).head(1000)).str.ends_with("%").any()
         if (
@@ -180,7 +184,7 @@ class _Rows:
             body.flag(
                 self.roles.trials,
                 np.isnan(self.trials),
-                "is not a count. Write a whole number, 0 or more",
+                complaint(NO_COUNT, body.mark),
             )
         elif is_rate and ((values > 0) & (values < 1) & body.kept).any():
             raise InputError(

@@ -6,6 +6,7 @@ whatever it is called; or if it is labelled as one and its numbers could be a to
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 from typing import Any
 
@@ -41,6 +42,14 @@ class Evidence:
     names: pl.Series | None
     labels: list[pl.Series]  # every column of text
 
+    @cached_property
+    def labelled(self) -> Mask | None:
+        """The rows whose name, or else first column, calls them a total."""
+        columns = [cells for cells in (self.names, *self.labels[:1]) if cells is not None]
+        if not columns:
+            return None
+        return np.asarray(np.any([_is_labelled(cells) for cells in columns], axis=0))
+
 
 def find_totals(rows: Evidence) -> tuple[list[int], list[int]]:
     """The places of the totals, and of rows that may be one."""
@@ -62,14 +71,6 @@ def find_totals(rows: Evidence) -> tuple[list[int], list[int]]:
     return totals, [place for place in doubtful if place not in totals]
 
 
-def labelled(rows: Evidence) -> Mask | None:
-    """The rows whose name, or else first column, calls them a total."""
-    columns = [cells for cells in (rows.names, *rows.labels[:1]) if cells is not None]
-    if not columns:
-        return None
-    return np.asarray(np.any([_is_labelled(cells) for cells in columns], axis=0))
-
-
 def _is_labelled(cells: pl.Series) -> Mask:
     distinct = cells.unique()
     return (
@@ -81,7 +82,7 @@ def _is_labelled(cells: pl.Series) -> Mask:
 
 def _subtotals(rows: Evidence, count: int) -> list[int]:
     """Labelled rows that add up the stretch above or below them."""
-    if (marked := labelled(rows)) is None or not rows.sums or not marked.any():
+    if (marked := rows.labelled) is None or not rows.sums or not marked.any():
         return []
     places = np.flatnonzero(marked)
     before, after = np.append(0, places[:-1] + 1), np.append(places[1:], count)
@@ -96,7 +97,7 @@ def _subtotals(rows: Evidence, count: int) -> list[int]:
 
 class _Judge:
     def __init__(self, rows: Evidence, count: int, inner: list[int]) -> None:
-        self._rows, self._inner = rows, inner
+        self._rows = rows
         ends = sorted({*range(count)[:_MOST_AT_AN_END], *range(count)[-_MOST_AT_AN_END:]})
         self._outer = [place for place in ends if place not in inner]
         middle = np.ones(count, bool)

@@ -52,7 +52,7 @@ def _messages(replay: Replay) -> Iterator[tuple[Any, ...]]:
 
 def _messages_of_sync(phase: Phase, order: Array) -> Iterator[tuple[Any, ...]]:
     sent, hub = phase.stop, len(phase.shares)
-    for down, (messages, _, ways) in enumerate(phase.sync):
+    for down, (messages, ways) in enumerate(phase.sync):
         arrivals = [min(sent + int(delay), _NEVER) for delay in ways["delay"][0]]
         for node, arrived in enumerate(arrivals):
             data, ends = wire.encode(messages, 0, node), (hub, node) if down else (node, hub)
