@@ -24,6 +24,7 @@ MEANS = [0.125, 0.25, 0.0]
         "name;clicks;impressions\ncafé;125;1.000\nb;2.500;10.000\nb;0;40",
         "name;clicks;impressions\ncafé;125;1\u00a0000\nb;2'500;1e4\nb;0;40,0",
         'note,name,ctr\n"two\nlines, quoted",café,12.5%\n,b,25 %\n,b,0%',
+        *(CLEAN.translate({48 + n: zero + n for n in range(10)}) for zero in (0x660, 0xFF10)),
         "name;Rate\ncafé;0,125\nb;,25\nb;0",
         'name,CTR (%)\ncafé,"12,5"\nb,25\nb,0',
     ],
@@ -34,7 +35,14 @@ def test_ordinary_tables_give_the_arms_of_clean_ones(read, data):
 
 
 @pytest.mark.parametrize(
-    "data", ["0.125\n0.25\n0", "0,125\n0,25\n0\n", "12.5%\n25%\n0", "mean\n0,125\n0,25\n0"]
+    "data",
+    [
+        "0.125\n0.25\n0",
+        "0,125\n0,25\n0\n",
+        "12.5%\n25%\n0",
+        "mean\n0,125\n0,25\n0",
+        "0.१२५\n२५%\n0",
+    ],
 )
 def test_a_single_column(read, data):
     assert read(data).means.tolist() == MEANS

@@ -132,7 +132,7 @@ class Body:
         place, column, *both = min(doubts)
         small, large = sorted(both, key=abs)
         texts = [text_of(self.cells(each)) for each in columns]
-        if kind == "count" and any(cells.str.contains("^[0-9]+$").any() for cells in texts):
+        if kind == "count" and any(cells.str.contains(r"^\d+$").any() for cells in texts):
             # Other counts have no decimals, so the mark groups thousands.
             reading = self.about(place, column, f"is read as {large:.0f}")
             self.sheet.warnings.append(f"{self.sheet.source}, {reading}")

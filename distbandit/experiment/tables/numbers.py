@@ -1,6 +1,7 @@
 """Numbers as people write them: with either decimal mark, grouped digits or a percent sign."""
 
 import re
+import unicodedata
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -30,7 +31,15 @@ def _pattern(mark: str, other: str) -> str:
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 
+def _in_ascii(text: pl.Series) -> pl.Series:
+    """With the digits of other scripts, such as Arabic or full-width ones, as 0 to 9."""
+    foreign = text.str.extract_all(r"[\d--0-9]").explode().drop_nulls().unique()
+    digits = {digit: str(unicodedata.decimal(digit, digit)) for digit in foreign}
+    return text.str.replace_many(digits) if digits else text
+
+
 def looks_numeric(cell: str) -> bool:
+    cell = re.sub(r"\d", lambda digit: str(int(digit[0])), cell)
     matches = (re.fullmatch(pattern, cell) for pattern in _PATTERNS.values())
     return any(match and (match[2] or match[3]) for match in matches)
 
@@ -89,7 +98,7 @@ def _parse(text: pl.Series, mark: str, in_percent: bool) -> pl.Series:
 
 
 def _take_apart(text: pl.Series, mark: str, in_percent: bool) -> pl.Series:
-    parts = text.str.extract_groups(_PATTERNS[mark]).struct.unnest().fill_null("")
+    parts = _in_ascii(text).str.extract_groups(_PATTERNS[mark]).struct.unnest().fill_null("")
     sign, digits, fraction, exponent, percent = map(pl.col, parts.columns)
     # The percent sign goes into the exponent, so that 12.3% is the very float that 0.123 is.
     power = exponent.cast(pl.Int32, strict=False).fill_null(0) - 2 * ((percent == "%") | in_percent)
