@@ -17,9 +17,13 @@ def experiment_schema() -> dict[str, Any]:
     definitions = _without_null(shared["$defs"])
     for model in algorithms[1:]:  # Only the first, the default, can go without a name.
         definitions[model.__name__]["required"] = ["name"]
-    definitions["Algorithm"] = {"anyOf": [{"$ref": f"#/$defs/{m.__name__}"} for m in algorithms]}
-    named = {"enum": list(get_args(Kind))}
-    definitions["Topology"] = {"anyOf": [named, definitions["Topology"]]}
+    tables = [{"$ref": f"#/$defs/{model.__name__}"} for model in algorithms]
+    names = [{"enum": list(BUILT_IN)}, {"type": "string", "pattern": ":"}]
+    definitions["Algorithm"] = {"anyOf": [*tables, *names]}
+    named, file = {"enum": list(get_args(Kind))}, {"type": "string", "pattern": r"\.\w+$"}
+    definitions["Topology"] = {"anyOf": [named, file, {"type": "array"}, definitions["Topology"]]}
+    means = {"type": "array", "items": {"type": "number"}}
+    definitions["Arms"] = {"anyOf": [means, definitions["Arms"]]}
     if learner := definitions.get("LearnerSettings"):
         definitions["LearnerSettings"] = {"anyOf": [learner["properties"]["name"], learner]}
     schema = definitions.pop("Experiment")

@@ -201,5 +201,15 @@ def test_the_schema_accepts_the_shipped_files_and_no_misspelling(command):
     for file in files:
         validator.validate(tomllib.loads(file.read_text()))
     assert len(files) > 12
-    for wrong in ({"horizn": 1}, {"nodes": 0}, {"algorithm": {"name": "se", "bits": 2}}):
+    for short in (
+        {"algorithm": "dispatch", "arms": [0.1, 0.9], "network": {"topology": "links.csv"}},
+        {"algorithm": ["gosine", "mine.py:Gossip"], "network": {"topology": [[0, 1]]}},
+    ):
+        validator.validate(BASE | short)
+    for wrong in (
+        {"horizn": 1},
+        {"nodes": 0},
+        {"algorithm": {"name": "se", "bits": 2}},
+        {"algorithm": "gosin"},
+    ):
         assert not validator.is_valid(BASE | wrong)
