@@ -1,9 +1,10 @@
 """Running a batch of a protocol, run by run."""
 
 import copy
+import gc
 import inspect
-from collections.abc import Callable
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 
 import numpy as np
 
@@ -45,7 +46,7 @@ def simulate_protocol(batch: Batch, watch: Watcher | None = None) -> Outcome:
         return script
 
     modules = each.code.modules.installed() if each.code else nullcontext()
-    with modules, unawaited_coroutines_raised(files):
+    with modules, unawaited_coroutines_raised(files), _collecting_less_often(each.nodes):
         for place, run in enumerate(batch.runs):
             key, routes = Key(each.seed, run, 0, 0), routes_of(each, run)
             post = Post(routes, conditions, key, checkpoints)
@@ -60,6 +61,17 @@ def simulate_protocol(batch: Batch, watch: Watcher | None = None) -> Outcome:
     assert (world.accounts["round"] == each.horizon).all()
     accounts = Accounts(world.curves, world.accounts["reward"], world.plays)
     return outcome_of(batch, accrual, accounts, Traffic(*map(np.array, zip(*traffic, strict=True))))
+
+
+@contextmanager
+def _collecting_less_often(nodes: int) -> Iterator[None]:
+    """A wave of many nodes holds enough short-lived objects to set off Python's collector."""
+    first, *older = gc.get_threshold()
+    gc.set_threshold(first and max(first, 50 * nodes), *older)
+    try:
+        yield
+    finally:
+        gc.set_threshold(first, *older)
 
 
 def _class_and_files(configuration: Configuration) -> tuple[type, frozenset[str]]:
