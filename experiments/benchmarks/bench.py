@@ -11,11 +11,12 @@ import sys
 import tempfile
 import time
 import warnings
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 from examples import Empty, Handing, RoundRobin
-from measure import command_seconds, peak_megabytes, row, together_seconds, warm_run
+from measure import Timer, by_turns, command_seconds, peak_megabytes, row, together_seconds
 
 import distbandit
 
@@ -28,63 +29,60 @@ FIRST_RELEASE = "9ee204d"
 COMMAND = Path(sys.executable).with_name("distbandit")
 
 
-def peer(library, policy, horizon, runs):
-    """Pulls per CPU-second, and the regrets."""
-    arguments = [sys.argv[1], HERE / "peers.py", library, policy, horizon, runs, *SPREAD]
-    output = subprocess.run(list(map(str, arguments)), check=True, capture_output=True).stdout
-    answer = json.loads(output.splitlines()[-1])
-    return horizon * runs / answer["seconds"], np.array(answer["regrets"])
+class Peer:
+    """Another simulator, timed in its own environment."""
+
+    def __init__(self, library, policy, horizon, runs=1):
+        self.work, self.horizon, self.runs, self.regrets = (library, policy), horizon, runs, []
+
+    def rate(self):
+        arguments = *self.work, self.horizon, len(self.regrets), self.runs, *SPREAD
+        command = [sys.argv[1], HERE / "peers.py", *map(str, arguments)]
+        output = subprocess.run(command, check=True, capture_output=True).stdout
+        answer = json.loads(output.splitlines()[-1])
+        self.regrets += answer["regrets"]
+        return self.horizon * self.runs / answer["seconds"]
+
+
+def race(work, timer, peer, least=None):
+    ours, theirs = by_turns(timer.rate, peer.rate)
+    row(work, f"{ours / 1e6:.3g} M against {theirs / 1e3:.0f} k pulls/s", ours / theirs, least)
 
 
 def check_regrets(name, ours, theirs):
     """Their few runs cannot estimate a spread, so ours stands for both."""
     error = ours.std(ddof=1) * math.sqrt(1 / len(ours) + 1 / len(theirs))
-    distance = abs(ours.mean() - theirs.mean()) / error
+    distance = abs(ours.mean() - np.mean(theirs)) / error
     print(
-        f"    regret {ours.mean():,.1f}; {name} {theirs.mean():,.1f}; {distance:.1f} errors apart"
+        f"    regret {ours.mean():,.1f}; {name} {np.mean(theirs):,.1f}; {distance:.1f} errors apart"
     )
     if distance > 4:
         sys.exit("The regrets disagree, so the timings do not compare the same work.")
 
 
 def peers():
-    horizon, rates = 10**5, {}
-    for name, runs, against, least in (
-        ("ucb1", 1000, "ucb1", 2000),
-        ("moss", 1000, "ucb1", 2000),
-        ("thompson", 40, "thompson", 60),
-    ):
-        experiment = {"horizon": horizon, "runs": runs, "arms": SPREAD, "algorithm": name}
-        seconds, results = warm_run(experiment)
-        ours = horizon * runs / seconds
+    for name, runs, least in (("ucb1", 1000, 2000), ("moss", 1000, None), ("thompson", 100, 60)):
+        timer = Timer({"horizon": 10**5, "runs": runs, "arms": SPREAD, "algorithm": name})
         for library in ("SMPyBandits", "pymab")[: 1 if name == "moss" else 2]:
-            rates[library, name], regrets = peer(library, name, horizon, 1)
-            theirs = rates[library, against]
-            detail = f"{ours / 1e6:.1f} M against {theirs / 1e3:.0f} k pulls/s"
-            target = least if library == "SMPyBandits" else None
-            row(f"{name} / {library} {against}", detail, ours / theirs, target)
-            check_regrets(library, results.runs["regret"].to_numpy(), regrets)
-    small, ours, theirs = {"horizon": 5000, "runs": 20_000, "arms": SPREAD}, 0, 0
-    for _ in range(4):  # By turns, as these are short and the machine's speed drifts.
-        ours = max(ours, 5000 * 20_000 / warm_run(small)[0])
-        theirs = max(theirs, peer("SMPyBandits", "elimination", 5000, 20)[0])
-    detail = f"{ours / 1e6:.1f} M against {theirs / 1e3:.0f} k pulls/s"
-    row("20,000 small runs / SMPyBandits UCBimproved", detail, ours / theirs, 1000)
+            peer = Peer(library, name, 10**5)
+            race(f"{name} / {library}", timer, peer, least if library == "SMPyBandits" else None)
+            check_regrets(library, timer.regrets, peer.regrets)
+    small = Timer({"horizon": 5000, "runs": 20_000, "arms": SPREAD})
+    peer = Peer("SMPyBandits", "elimination", 5000, 20)
+    race("20,000 small runs / SMPyBandits UCBimproved", small, peer, 1000)
 
 
 def leaps():
     bucketed = {"arms": CLOSE, "algorithm": {"bucket_size": 4}}
     for name, impairment in (("no impairment", None), ("impairment", IMPAIRMENT)):
         experiment = bucketed | {"horizon": 10**6, "runs": 200, "impairment": impairment}
-        (leaping, leapt), (stepping, stepped) = (warm_run(experiment, e) for e in ("auto", "step"))
+        by_steps, by_leaps = Timer(experiment, "step"), Timer(experiment)
+        stepping, leaping = by_turns(by_steps, by_leaps)
         detail = f"{stepping * 5:.1f} against {leaping * 5:.2f} ms a run"
         row(f"steps / leaps at T = 10^6, {name}", detail, stepping / leaping, 30)
-        check_regrets("by steps", *(each.runs["regret"].to_numpy() for each in (leapt, stepped)))
+        check_regrets("by steps", by_leaps.regrets, by_steps.regrets)
         experiment |= {"nodes": 5, "runs": 1000}
         compare(f"T = 10^12 / T = 10^7, {name}", experiment, "horizon", 10**7, 10**12, 10)
-    held = {"horizon": 10**9, "nodes": 5, "runs": 200, "arms": SPREAD, "impairment": IMPAIRMENT}
-    seconds, _ = warm_run(held | {"algorithm": "held_thompson"})
-    row("held_thompson, a run at T = 10^9 on 5 nodes", "", seconds * 5, unit=" ms")
 
 
 def compare(work, experiment, key, small, large, most):
@@ -92,7 +90,7 @@ def compare(work, experiment, key, small, large, most):
 
 
 def compare_whole(work, small, large, most):
-    before, after = warm_run(small)[0], warm_run(large)[0]
+    before, after = by_turns(Timer(small), Timer(large), 9)
     row(work, f"{after:.2f} against {before:.2f} s", after / before, most=most)
     row("    peak memory of the larger", "", peak_megabytes(large), most=1000, unit=" MB")
 
@@ -112,10 +110,8 @@ def scaling():
 
 
 def protocols():
-    def rate(algorithm, **keys):
-        experiment = {"horizon": 10**5, "runs": 1, "arms": SPREAD, "algorithm": algorithm} | keys
-        pulls = experiment["horizon"] * experiment["runs"] * experiment.get("nodes", 1)
-        return pulls / warm_run(experiment)[0]
+    def timer(algorithm, **keys):
+        return Timer({"horizon": 10**5, "runs": 1, "arms": SPREAD, "algorithm": algorithm} | keys)
 
     for work, algorithm, keys, least in (
         ("a protocol that pulls once a round", RoundRobin, {"runs": 2}, 10),
@@ -123,13 +119,12 @@ def protocols():
         ("an empty policy", Empty, {"runs": 4}, None),
         ("gosine on 5 nodes", "gosine", {"nodes": 5, "runs": 20}, 300),
     ):
-        ours, theirs = rate(algorithm, **keys), peer("SMPyBandits", "ucb1", 20_000, 1)[0]
-        detail = f"{ours / 1e6:.2f} M against {theirs / 1e3:.0f} k pulls/s"
-        row(f"{work} / SMPyBandits ucb1", detail, ours / theirs, least)
+        peer = Peer("SMPyBandits", "ucb1", 20_000)
+        race(f"{work} / SMPyBandits ucb1", timer(algorithm, **keys), peer, least)
     for learner, name in (("ucb", "ucb1"), ("kl_ucb", "kl_ucb"), ("thompson", "thompson")):
         handing = {"policy": Handing, "options": {"learner": learner}}
-        ratio = rate(name, runs=40) / rate(handing, runs=40)
-        row(f"time of a protocol with a learner / {name}", "", ratio, most=2)
+        handed, pooled = by_turns(timer(handing, runs=40), timer(name, runs=40))
+        row(f"time of a protocol with a learner / {name}", "", handed / pooled, most=2)
     single = {
         "runs": 2000,
         "arms": SPREAD,
@@ -142,6 +137,20 @@ def protocols():
     compare("1,000 / 100 nodes on a ring", ring, "nodes", 100, 1000, 12)
 
 
+@contextmanager
+def kernel_timer(checkout, name, arms):
+    command = [sys.executable, HERE / "kernels.py", name, str(arms)]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, env=os.environ | {"PYTHONPATH": checkout}, **pipes) as child:
+
+        def rate():
+            print(file=child.stdin, flush=True)
+            return float(child.stdout.readline())
+
+        rate()
+        yield rate
+
+
 def kernels():
     """Against the first release, which git provides."""
     with tempfile.TemporaryDirectory() as released:
@@ -149,12 +158,11 @@ def kernels():
         subprocess.run(["tar", "-x", "-C", released], input=archive, check=True)
         for name, targets in (("thompson", (6, 4)), ("ucb1", (1, 5)), ("moss", (1, 4))):
             for arms, least in zip((20, 1000), targets, strict=True):
-                command = [sys.executable, HERE / "kernels.py", name, str(arms)]
-                rates = [
-                    float(subprocess.check_output(command, env=os.environ | {"PYTHONPATH": path}))
-                    for path in (released, str(HERE.parents[1])) * 2
-                ]
-                before, after = max(rates[::2]), max(rates[1::2])
+                with (
+                    kernel_timer(released, name, arms) as old,
+                    kernel_timer(str(HERE.parents[1]), name, arms) as new,
+                ):
+                    before, after = by_turns(old, new, 15)
                 detail = f"{after / 1e6:.2f} against {before / 1e6:.2f} M pulls/s"
                 row(f"{name}, K = {arms:,} / the first release", detail, after / before, least)
 

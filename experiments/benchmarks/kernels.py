@@ -1,4 +1,4 @@
-"""Time the pooled kernels of whichever distbandit is on the path, and print pulls per second.
+"""Time a pooled kernel of whichever distbandit is on the path: pulls a second, for each line read.
 
 usage: kernels.py NAME ARMS
 """
@@ -6,11 +6,12 @@ usage: kernels.py NAME ARMS
 import sys
 
 import numpy as np
-from measure import warm_run
+from measure import Timer
 
 if __name__ == "__main__":
     name, arms = sys.argv[1], int(sys.argv[2])
-    runs = {"thompson": (4, 1), "ucb1": (200, 4), "moss": (400, 12)}[name][arms > 100]
+    runs = {"thompson": (10, 1), "ucb1": (200, 4), "moss": (400, 12)}[name][arms > 100]
     experiment = {"horizon": 10**5, "runs": runs, "algorithm": name}
-    seconds, _ = warm_run(experiment | {"arms": np.linspace(0.05, 0.95, arms)})
-    print(10**5 * runs / seconds)
+    timer = Timer(experiment | {"arms": np.linspace(0.05, 0.95, arms)})
+    for _ in sys.stdin:
+        print(timer.rate(), flush=True)

@@ -1,6 +1,7 @@
 """Ways of timing distbandit, and of printing a ratio beside its target."""
 
 import json
+import math
 import subprocess
 import sys
 import time
@@ -9,15 +10,32 @@ from concurrent.futures import ThreadPoolExecutor
 import distbandit
 
 
-def warm_run(experiment, engine="auto", repeats=3):
-    """The least CPU seconds of `distbandit.run`, inline and warm, with its results."""
-    seconds = []
-    distbandit.run(experiment | {"runs": 1}, "inline", engine=engine)
-    for _ in range(repeats):
+class Timer:
+    """Each call gives the CPU seconds of one `distbandit.run`, inline and warm."""
+
+    def __init__(self, experiment, engine="auto"):
+        self.experiment, self.engine = experiment, engine
+        distbandit.run(experiment | {"runs": 1}, "inline", engine=engine)
+
+    def __call__(self):
         start = time.process_time()
-        results = distbandit.run(experiment, "inline", engine=engine)
-        seconds.append(time.process_time() - start)
-    return min(seconds), results
+        self.results = distbandit.run(self.experiment, "inline", engine=self.engine)
+        return time.process_time() - start
+
+    @property
+    def regrets(self):
+        return self.results.runs["regret"].to_numpy()
+
+    def rate(self):
+        """Pulls per CPU-second."""
+        sizes = (self.experiment.get(key, 1) for key in ("horizon", "nodes", "runs"))
+        return math.prod(sizes) / self()
+
+
+def by_turns(one, other, turns=5):
+    """The pair of readings with the median ratio. Turns cancel the drift in a machine's speed."""
+    pairs = sorted(((one(), other()) for _ in range(turns)), key=lambda pair: pair[0] / pair[1])
+    return pairs[turns // 2]
 
 
 def command_seconds(*command, repeats=1):

@@ -1,8 +1,7 @@
 """Time one policy of another simulator. Runs in the peers' own environment.
 
-usage: peers.py LIBRARY POLICY HORIZON RUNS MEAN...
-It makes RUNS runs three times. The last line printed is JSON: the least CPU seconds of the three,
-and the pseudo-regret of every run.
+usage: peers.py LIBRARY POLICY HORIZON FIRST_SEED RUNS MEAN...
+The last line printed is JSON: the CPU seconds, and the pseudo-regret of every run.
 """
 
 import json
@@ -57,12 +56,9 @@ def pymab(name, means, horizon):
 
 
 if __name__ == "__main__":
-    library, policy, horizon, runs, *means = sys.argv[1:]
+    library, policy, horizon, first, runs, *means = sys.argv[1:]
     prepare = {"SMPyBandits": smpybandits, "pymab": pymab}[library]
     simulate = prepare(policy, [float(mean) for mean in means], int(horizon))
-    seconds, regrets = [], []
-    for _ in range(3):
-        start = time.process_time()
-        regrets += simulate(range(len(regrets), len(regrets) + int(runs)))
-        seconds.append(time.process_time() - start)
-    print(json.dumps({"seconds": min(seconds), "regrets": regrets}))
+    start = time.process_time()
+    regrets = simulate(range(int(first), int(first) + int(runs)))
+    print(json.dumps({"seconds": time.process_time() - start, "regrets": regrets}))
