@@ -14,7 +14,7 @@ from matplotlib.patches import Patch
 import distbandit
 from distbandit.report import style
 from distbandit.report.frontier import draw_frontiers
-from distbandit.results.frontier import pareto
+from distbandit.results.frontier import pareto, price_ranges
 
 FIELD = tomllib.loads(Path(__file__).with_name("field.toml").read_text())
 ALGORITHMS = [each.get("label", each["name"]) for each in FIELD["algorithm"]]
@@ -23,6 +23,7 @@ SLOW = ("dpe2", "triggered", "flooding", "coop_ucb2")
 SLOW_RUNS = {"complete": 10, "ring": 5, "grid": 5, "geant": 3, "map": 5}
 KILOMETRES_PER_ROUND = 200  # A round is then a millisecond in fibre.
 LATENCIES = [0, 10, 30, 100, 300, 1000]
+PRICES = (1e-5, 100)
 IMPAIRED = {False: "No impairment", True: "Impairment"}
 
 
@@ -118,26 +119,20 @@ def map_figure(out):
     summary = summary_of(
         FIELD | {"sweep": sweep, "algorithm": algorithms, "runs": 100}, out / "map"
     )
-    edges = np.geomspace(1e-6, 100, 401)
-    prices, colours = np.sqrt(edges[:-1] * edges[1:]), {}
+    colours = {}
     figure, panels = style.new_figure(2, height=3.6)
     for axes, (impaired, condition) in zip(panels, IMPAIRED.items(), strict=True):
         for row, latency in enumerate(LATENCIES):
             rows = summary.filter(pl.col("network.latency") == latency, impaired=impaired)
-            costs = rows["regret_mean"].to_numpy() + prices[:, None] * rows["bytes_mean"].to_numpy()
-            winners = rows["algorithm"].gather(costs.argmin(axis=1)).rle().struct.unnest()
-            stops = winners["len"].cum_sum()
-            for (length, name), stop in zip(winners.rows(), stops, strict=True):
+            ranges = price_ranges(rows["bytes_mean"].to_numpy(), rows["regret_mean"].to_numpy())
+            winners = {rows["algorithm"][place]: prices for place, *prices in ranges}
+            for name, prices in winners.items():
                 colour = colours.setdefault(name, style.COLOURS[len(colours) % len(style.COLOURS)])
-                axes.fill_between(
-                    edges[[stop - length, stop]], row - 0.47, row + 0.47, color=colour, lw=0
-                )
-            ranges = ", ".join(
-                f"{name} to {edges[stop]:.2g}"
-                for name, stop in zip(winners["value"], stops, strict=True)
-            )
-            print(f"{condition}, latency {latency}: {ranges}")
-        axes.set(xscale="log", xlim=edges[[0, -1]], xlabel="Price of a byte", title=condition)
+                shown = np.clip(prices, *PRICES)
+                axes.fill_between(shown, row - 0.47, row + 0.47, color=colour, lw=0)
+            words = ", ".join(f"{name} to {stop:.2g}" for name, (_, stop) in winners.items())
+            print(f"{condition}, latency {latency}: {words}")
+        axes.set(xscale="log", xlim=PRICES, xlabel="Price of a byte", title=condition)
         axes.set_yticks(range(len(LATENCIES)), [f"{latency:,}" for latency in LATENCIES])
         axes.set_ylabel("Latency in rounds")
         style.number_ticks(axes.xaxis)
