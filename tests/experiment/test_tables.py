@@ -25,6 +25,8 @@ MEANS = [0.125, 0.25, 0.0]
         "name;clicks;impressions\ncafé;125;1\u00a0000\nb;2'500;1e4\nb;0;40,0",
         'note,name,ctr\n"two\nlines, quoted",café,12.5%\n,b,25 %\n,b,0%',
         *(CLEAN.translate({48 + n: zero + n for n in range(10)}) for zero in (0x660, 0xFF10)),
+        "name,rate\ncafé,0\uff0e125\nb,25\uff05\nb,0",
+        "name;clicks;impressions\ncafé;125;1.000E+03\nb;2500;1.000E+04\nb;0;40",
         "name;Rate\ncafé;0,125\nb;,25\nb;0",
         'name,CTR (%)\ncafé,"12,5"\nb,25\nb,0',
     ],

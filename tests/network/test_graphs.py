@@ -114,6 +114,13 @@ def test_what_may_be_a_latency_is_not_ignored_silently(tmp_path):
             distbandit.run(BASE | {"network": {"topology": topology}}, "inline")
 
 
+def test_an_empty_latency_among_others_is_the_networks_with_a_warning(tmp_path):
+    (tmp_path / "links.csv").write_text("source,target,latency\n0,1,1.200E+03\n1,2,\n")
+    found = configuration({"file": tmp_path / "links.csv"}, latency=7)
+    assert routes_of(found, 0).route(0, 2).latency == 1207
+    assert "row 3 has no latency" in " ".join(found.warnings())
+
+
 @pytest.mark.parametrize(
     ("network", "nodes", "message"),
     [

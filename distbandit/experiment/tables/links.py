@@ -39,6 +39,9 @@ def read_link_table(
         if not (one and other):
             raise InputError(f"{place} should name the two ends of a link.")
         links.append((place, _name(one), _name(other), rounds))
+    if 0 < len(bare := [place for place, *_, rounds in links if not rounds]) < len(links):
+        more = f", nor have {len(bare) - 1:,} more rows" * (len(bare) > 1)
+        warn(f"{bare[0]} has no latency{more}. network.latency is used there.")
     rounds_of = _rounds([link[3] for link in links])
     return [(*link[:3], own) for link, own in zip(links, rounds_of, strict=True)]
 

@@ -13,6 +13,7 @@ from distbandit.experiment.limits import MAX_MAGNITUDE
 Floats = NDArray[np.float64]
 Kind = Literal["count", "number"]
 EMPTY, NO_NUMBER, OTHER_MARK, TOO_LARGE, NO_COUNT = range(1, 6)
+_FOREIGN = r"[^\D0-9]|[\uff05\uff0b-\uff0e]"  # digits of other scripts, and full-width % + , - .
 _WORDS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
 
 
@@ -31,15 +32,12 @@ def _pattern(mark: str, other: str) -> str:
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 
-def _in_ascii(text: pl.Series) -> pl.Series:
-    """With the digits of other scripts, such as Arabic or full-width ones, as 0 to 9."""
-    foreign = text.str.extract_all(r"[\d--0-9]").explode().drop_nulls().unique()
-    digits = {digit: str(unicodedata.decimal(digit, digit)) for digit in foreign}
-    return text.str.replace_many(digits) if digits else text
+def _in_ascii(character: str) -> str:
+    return str(unicodedata.decimal(character, unicodedata.normalize("NFKC", character)))
 
 
 def looks_numeric(cell: str) -> bool:
-    cell = re.sub(r"\d", lambda digit: str(int(digit[0])), cell)
+    cell = re.sub(_FOREIGN, lambda found: _in_ascii(found[0]), cell)
     matches = (re.fullmatch(pattern, cell) for pattern in _PATTERNS.values())
     return any(match and (match[2] or match[3]) for match in matches)
 
@@ -98,12 +96,16 @@ def _parse(text: pl.Series, mark: str, in_percent: bool) -> pl.Series:
 
 
 def _take_apart(text: pl.Series, mark: str, in_percent: bool) -> pl.Series:
-    parts = _in_ascii(text).str.extract_groups(_PATTERNS[mark]).struct.unnest().fill_null("")
+    if foreign := text.str.extract_all(_FOREIGN).explode().drop_nulls().unique().to_list():
+        text = text.str.replace_many(foreign, [*map(_in_ascii, foreign)])
+    parts = text.str.extract_groups(_PATTERNS[mark]).struct.unnest().fill_null("")
     sign, digits, fraction, exponent, percent = map(pl.col, parts.columns)
     # The percent sign goes into the exponent, so that 12.3% is the very float that 0.123 is.
     power = exponent.cast(pl.Int32, strict=False).fill_null(0) - 2 * ((percent == "%") | in_percent)
     whole = digits.str.replace_all(r"[^0-9]", "")
     number = pl.format("{}0{}.{}0e{}", sign.str.replace("−", "-"), whole, fraction, power)
-    values = parts.select(pl.when((digits != "") | (fraction != "")).then(number.cast(pl.Float64)))
+    # In 1.200E+03 the point cannot group thousands.
+    sound = ((digits != "") | (fraction != "")) & ((exponent == "") | (whole == digits))
+    values = parts.select(pl.when(sound).then(number.cast(pl.Float64)))
     words = text.str.to_lowercase().replace_strict(_WORDS, default=None, return_dtype=pl.Float64)
     return values.to_series().fill_null(words)
