@@ -86,7 +86,7 @@ def point_style(place: int | None) -> dict[str, Any]:
 
 def short_number(value: float, _: object = None) -> str:
     for suffix, size in (("T", 1e12), ("G", 1e9), ("M", 1e6), ("k", 1e3)):
-        if abs(value) >= max(size, 1e4):
+        if abs(value) >= size:
             return f"{value / size:,.6g}{suffix}"
     return f"{value:,.6g}"
 

@@ -20,7 +20,7 @@ FIELD = tomllib.loads(Path(__file__).with_name("field.toml").read_text())
 ALGORITHMS = [each.get("label", each["name"]) for each in FIELD["algorithm"]]
 # These run Python code in nearly every round, so they get fewer runs.
 SLOW = ("dpe2", "triggered", "flooding", "coop_ucb2")
-SLOW_RUNS = {"complete": 10, "ring": 5, "grid": 5, "geant": 3, "map": 5}
+SLOW_RUNS = {"complete": 20, "ring": 10, "grid": 10, "geant": 5, "map": 20}
 KILOMETRES_PER_ROUND = 200  # A round is then a millisecond in fibre.
 LATENCIES = [0, 10, 30, 100, 300, 1000]
 PRICES = (1e-5, 100)
@@ -41,12 +41,13 @@ NETWORKS = {
 }
 
 
-def summary_of(experiment, out):
+def summary_of(experiment, out, slow_sweep=()):
     """One table of the quick and the slow algorithms."""
     tables = []
     for name, runs in (("quick", experiment["runs"]), ("slow", SLOW_RUNS[out.name])):
         chosen = [a for a in experiment["algorithm"] if (a["name"] in SLOW) == (name == "slow")]
         part = experiment | {"algorithm": chosen, "runs": runs}
+        part["sweep"] = part["sweep"] | dict(slow_sweep if name == "slow" else ())
         tables.append(distbandit.run(part, out=out / name, progress=True).summary)
     return pl.concat(tables).with_columns(
         config=pl.col("algorithm").replace_strict(ALGORITHMS, range(len(ALGORITHMS))),
@@ -60,14 +61,16 @@ def summary_of(experiment, out):
 def floors(nodes, impaired):
     """The least regret among our learners: alone with all the pulls, and sharing every round."""
     base = {key: FIELD[key] for key in ("arms", "seed", "runs")}
-    learners, horizon = ["thompson", "held_thompson"], FIELD["horizon"]
+    holds = (0.25 / nodes, 0.25, 0.25 * nodes)
+    learners = [{"name": "thompson"}, *({"name": "held_thompson", "hold": h} for h in holds)]
+    horizon = FIELD["horizon"]
     alone = base | {"horizon": nodes * horizon, "algorithm": [*learners, "dispatch"]}
     sharing = base | {
         "horizon": horizon,
         "nodes": nodes,
-        "runs": 30,
+        "runs": 100,
         "impairment": FIELD["sweep"]["impairment"][impaired],
-        "algorithm": [{"name": name, "sync": {"every": 1}} for name in learners],
+        "algorithm": [learner | {"sync": {"every": 1}} for learner in learners],
     }
     return [
         distbandit.run(each).summary.sort("regret_mean").select("label", "regret_mean").row(0)
@@ -83,8 +86,9 @@ def frontier_of(rows, title):
 def network_figure(name, out):
     experiment = FIELD | NETWORKS[name]
     summary, problems, levels = summary_of(experiment, out / name), [], []
-    for learner, words in (("none", "papers' constants"), ("held_thompson", "common learner")):
-        for impaired, condition in IMPAIRED.items():
+    for impaired, condition in IMPAIRED.items():
+        for learner in FIELD["sweep"]["algorithm.learner"]:
+            words = "papers' constants" if learner == "none" else f"learner {learner}"
             rows = summary.filter(
                 pl.col("learner").fill_null(learner) == learner, impaired=impaired
             )
@@ -97,7 +101,8 @@ def network_figure(name, out):
             print(
                 "; ".join("{} {:,.0f} ± {:,.0f} in {:,.0f} B".format(*row) for row in cells.rows())
             )
-    figure, panels = style.new_figure(4, height=3.6)
+    figure, panels = style.new_figure(len(problems), height=3.6)
+    figure.set_figwidth(12.5)
     entries = draw_frontiers(panels, problems, FIELD["runs"])
     lowest = min(regret for pair in levels for _, regret in pair)
     for axes, pair in zip(panels, levels, strict=True):
@@ -112,25 +117,33 @@ def network_figure(name, out):
     return figure
 
 
+def area_style(name):
+    """The colour of its marks on the frontiers, hatched where those are hollow."""
+    turn, colour = divmod(ALGORITHMS.index(name), len(style.COLOURS))
+    return {"facecolor": style.COLOURS[colour], "hatch": "//" * turn, "edgecolor": "white", "lw": 0}
+
+
 def map_figure(out):
-    """With the common learner. coop_ucb2 is left out: at latency 0 it loses in both measures."""
-    sweep = FIELD["sweep"] | {"algorithm.learner": ["held_thompson"], "network.latency": LATENCIES}
+    """Each protocol with its best learner at that price.
+
+    Left out, as the frontiers show them far behind: coop_ucb2, and `triggered` and
+    `flooding` with other learners than held_thompson.
+    """
+    sweep = FIELD["sweep"] | {"network.latency": LATENCIES}
     algorithms = [each for each in FIELD["algorithm"] if each["name"] != "coop_ucb2"]
-    summary = summary_of(
-        FIELD | {"sweep": sweep, "algorithm": algorithms, "runs": 100}, out / "map"
-    )
-    colours = {}
+    experiment = FIELD | {"sweep": sweep, "algorithm": algorithms}
+    summary = summary_of(experiment, out / "map", {"algorithm.learner": ["held_thompson"]})
+    looks = {}
     figure, panels = style.new_figure(2, height=3.6)
     for axes, (impaired, condition) in zip(panels, IMPAIRED.items(), strict=True):
         for row, latency in enumerate(LATENCIES):
             rows = summary.filter(pl.col("network.latency") == latency, impaired=impaired)
             ranges = price_ranges(rows["bytes_mean"].to_numpy(), rows["regret_mean"].to_numpy())
-            winners = {rows["algorithm"][place]: prices for place, *prices in ranges}
-            for name, prices in winners.items():
-                colour = colours.setdefault(name, style.COLOURS[len(colours) % len(style.COLOURS)])
-                shown = np.clip(prices, *PRICES)
-                axes.fill_between(shown, row - 0.47, row + 0.47, color=colour, lw=0)
-            words = ", ".join(f"{name} to {stop:.2g}" for name, (_, stop) in winners.items())
+            winners = [(rows["algorithm"][place], prices) for place, *prices in ranges]
+            for name, prices in winners:
+                look = looks.setdefault(name, area_style(name))
+                axes.fill_between(np.clip(prices, *PRICES), row - 0.47, row + 0.47, **look)
+            words = ", ".join(f"{name} to {stop:.2g}" for name, (_, stop) in winners)
             print(f"{condition}, latency {latency}: {words}")
         axes.set(xscale="log", xlim=PRICES, xlabel="Price of a byte", title=condition)
         axes.set_yticks(range(len(LATENCIES)), [f"{latency:,}" for latency in LATENCIES])
@@ -138,5 +151,5 @@ def map_figure(out):
         style.number_ticks(axes.xaxis)
         axes.grid(visible=False)
     figure.suptitle("The least total cost")
-    style.legend_below(figure, [(Patch(color=colour), name) for name, colour in colours.items()])
+    style.legend_below(figure, [(Patch(**look), name) for name, look in looks.items()])
     return figure
