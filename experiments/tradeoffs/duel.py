@@ -17,6 +17,18 @@ CASES = {
     "d = 19": {"impairment.d": 19},
     "100 nodes": {"nodes": 100, "runs": 200},
     "latency 100": {"network.latency": 100},
+    # The worst that a search among extreme problems found.
+    "needle": {
+        "arms": {"means": [0.5] + [0.4] * 49, "shuffle": True},
+        "horizon": 10**6,
+        "impairment": "none",
+    },
+    "short and slow": {
+        "arms": {"means": np.linspace(0.05, 0.95, 5), "shuffle": True},
+        "horizon": 1000,
+        "nodes": 3,
+        "network.latency": 100,
+    },
 }
 FRESH_SEED, PROBLEMS = 2, 40
 MEASURES = ("regret_mean", "regret_p99", "bytes_mean")
