@@ -3,6 +3,7 @@
 import json
 import platform
 from dataclasses import dataclass, field
+from functools import cache
 from importlib import metadata
 from typing import Any
 
@@ -19,7 +20,7 @@ FORMAT = 2
 NUMBERS = 2
 
 _PACKAGES = ("numpy", "numba", "ray", "polars", "msgpack", "networkx")
-
+_version = cache(metadata.version)  # Looking them up takes as long as a small run.
 
 _PLACEMENTS = {"inline": "inline", "runner": "whole", "coordinator": "split", "node": "split"}
 
@@ -53,7 +54,7 @@ def describe(plan: Plan, history: History, complete: bool) -> dict[str, Any]:
         "versions": {
             "distbandit": __version__,
             "python": platform.python_version(),
-            **{name: metadata.version(name) for name in _PACKAGES},
+            **{name: _version(name) for name in _PACKAGES},
         },
         "backend": "ray" if any(worker.role != "inline" for worker in workers) else "inline",
         "hosts": sorted({worker.host for worker in workers}),

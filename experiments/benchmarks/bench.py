@@ -170,8 +170,6 @@ def kernels():
 def ray():
     """The limit is two inline processes with half the runs each, plus a trivial job on Ray."""
     trivial = HERE / "small.toml", "--set=sweep={}", "--set=runs=1", "--set=nodes=2"
-    start = command_seconds(COMMAND, "run", *trivial, "--backend=ray", repeats=2)
-    row("a trivial job on Ray", "", start, unit=" s")
     for work, file, runs in (
         ("the frontier study", HERE.parent / "tradeoffs/frontier.toml", 60),
         ("600 small configurations", HERE / "small.toml", 100),
@@ -180,10 +178,14 @@ def ray():
     ):
         whole, half = ((COMMAND, "run", file, f"--set=runs={n}") for n in (runs, runs // 2))
         command_seconds(*whole, "--backend=inline", "--set=runs=1", "--set=horizon=2000")
-        limit = start + together_seconds([*half, "--backend=inline"], 2)
-        inline, on_ray, auto = (
-            command_seconds(*whole, f"--backend={name}") for name in ("inline", "ray", "auto")
-        )
+        turns = []
+        for _ in range(3):
+            start = command_seconds(COMMAND, "run", *trivial, "--backend=ray")
+            halves = together_seconds([*half, "--backend=inline"], 2)
+            each = (command_seconds(*whole, f"--backend={b}") for b in ("ray", "inline", "auto"))
+            turns.append([start, start + halves, *each])
+        start, limit, on_ray, inline, auto = np.median(turns, axis=0)
+        row("a trivial job on Ray", "", start, unit=" s")
         row(f"{work}: Ray / limit", f"{on_ray:.1f} against {limit:.1f} s", on_ray / limit, most=1.2)
         detail = f"{auto:.1f} s; inline {inline:.1f} s"
         row("    the default / the better backend", detail, auto / min(inline, on_ray), most=1.5)
