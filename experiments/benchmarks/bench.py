@@ -67,6 +67,8 @@ def peers():
             peer = Peer(library, name, 10**5)
             race(f"{name} / {library}", timer, peer, least if library == "SMPyBandits" else None)
             check_regrets(library, timer.regrets, peer.regrets)
+        if name == "moss":  # Its target is set against UCB.
+            race("moss / SMPyBandits ucb1", timer, Peer("SMPyBandits", "ucb1", 10**5), 2000)
     small = Timer({"horizon": 5000, "runs": 20_000, "arms": SPREAD})
     peer = Peer("SMPyBandits", "elimination", 5000, 20)
     race("20,000 small runs / SMPyBandits UCBimproved", small, peer, 1000)
@@ -83,6 +85,10 @@ def leaps():
         check_regrets("by steps", by_leaps.regrets, by_steps.regrets)
         experiment |= {"nodes": 5, "runs": 1000}
         compare(f"T = 10^12 / T = 10^7, {name}", experiment, "horizon", 10**7, 10**12, 10)
+    held = {"horizon": 10**9, "nodes": 5, "runs": 200, "arms": SPREAD, "impairment": IMPAIRMENT}
+    timer = Timer(held | {"algorithm": "held_thompson"})
+    seconds = min(timer() for _ in range(3))
+    row("held_thompson, a run at T = 10^9 on 5 nodes", "", seconds * 5, unit=" ms")
 
 
 def compare(work, experiment, key, small, large, most):
