@@ -122,6 +122,6 @@ def save_figure(figure: Figure, stem: Path) -> bytes:
     """Write it as PNG and PDF, and return the PNG."""
     image = render(figure, "png")
     write_atomically(stem.with_name(f"{stem.name}.png"), image)
-    figure.set_layout_engine(None)  # The layout is done, and takes longer than the drawing.
+    figure.set_layout_engine("none")  # The layout is done, and takes longer than the drawing.
     write_atomically(stem.with_name(f"{stem.name}.pdf"), render(figure, "pdf"))
     return image
