@@ -14,8 +14,8 @@ from distbandit.algorithms.problem import Problem
 from distbandit.bandit.compiled import Array
 from distbandit.bandit.streams import Key
 from distbandit.experiment.algorithms import Algorithm, OwnPolicy
-from distbandit.experiment.code.user_code import UserCode
 from distbandit.network.messages import Messages
+from distbandit.usercode.user_code import UserCode
 
 
 class Coordinator(Protocol):

@@ -20,7 +20,7 @@ from numba.extending import intrinsic, register_jitable
 from numpy.typing import NDArray
 
 from distbandit.bandit.kernel_cache import sound_folder
-from distbandit.experiment.code.identity import Survey
+from distbandit.usercode.identity import Survey
 
 F = TypeVar("F", bound=Callable[..., Any])
 Array: TypeAlias = NDArray[Any]

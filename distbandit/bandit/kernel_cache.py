@@ -10,7 +10,7 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from distbandit.experiment.code.identity import digest_of
+from distbandit.usercode.identity import digest_of
 
 _CHECKSUM = "checksum"
 

@@ -32,14 +32,14 @@ BUILT_IN = {
     "kl_ucb": "algorithms.pooled.kl_ucb:KLUCB",
     "thompson": "algorithms.pooled.thompson:Thompson",
     "held_thompson": "algorithms.pooled.held_thompson:HeldThompson",
-    "gosine": "protocols.published.gosine:GosInE",
-    "aogb": "protocols.published.aogb:AOGB",
-    "dpe2": "protocols.published.dpe2:DPE2",
-    "flooding": "protocols.published.flooding:Flooding",
-    "coop_ucb2": "protocols.published.coop_ucb2:CoopUCB2",
-    "batched_se": "protocols.published.batched_se:BatchedSE",
-    "triggered": "protocols.published.triggered:Triggered",
-    "dispatch": "protocols.dispatch.protocol:Dispatch",
+    "gosine": "published.gosine:GosInE",
+    "aogb": "published.aogb:AOGB",
+    "dpe2": "published.dpe2:DPE2",
+    "flooding": "published.flooding:Flooding",
+    "coop_ucb2": "published.coop_ucb2:CoopUCB2",
+    "batched_se": "published.batched_se:BatchedSE",
+    "triggered": "published.triggered:Triggered",
+    "dispatch": "published.dispatch.protocol:Dispatch",
 }
 
 Bounds = Choice[Literal["hoeffding", "kl"]]

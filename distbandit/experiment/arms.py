@@ -20,9 +20,9 @@ from distbandit.experiment.base import (
     Section,
     whole,
 )
-from distbandit.experiment.code.identity import digest_of
-from distbandit.experiment.limits import MAX_ARMS
-from distbandit.experiment.tables.arm_table import ArmTable
+from distbandit.limits import MAX_ARMS
+from distbandit.tables.arm_table import ArmTable
+from distbandit.usercode.identity import digest_of
 
 Reward = Annotated[float, Field(strict=True, ge=0, le=1)]
 _PER_ARM = Field(min_length=1, max_length=MAX_ARMS)
@@ -215,9 +215,9 @@ def _table_of(arms: Arms, folder: Path) -> ArmTable:
     if arms.file is None and arms.frame is None:
         return ArmTable(means=arms.means, values=arms.values, weights=arms.weights)
     # Ray's workers load this module too, and never read a table.
-    from distbandit.experiment.tables.formats import sheet_of_file, sheet_of_frame
-    from distbandit.experiment.tables.header import Request
-    from distbandit.experiment.tables.table import read_table
+    from distbandit.tables.formats import sheet_of_file, sheet_of_frame
+    from distbandit.tables.header import Request
+    from distbandit.tables.table import read_table
 
     request = Request(
         columns=arms.columns.model_dump(exclude_none=True) if arms.columns else {},

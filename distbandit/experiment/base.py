@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from distbandit.errors import InputError
-from distbandit.experiment.limits import MAX_MAGNITUDE, MAX_NESTING
+from distbandit.limits import MAX_MAGNITUDE, MAX_NESTING
 
 T = TypeVar("T")
 

@@ -9,12 +9,12 @@ from distbandit.errors import InputError
 from distbandit.experiment.algorithms import Algorithm, BuiltInProtocol
 from distbandit.experiment.arms import ArmSet
 from distbandit.experiment.base import BadKey
-from distbandit.experiment.code.identity import digest_of
-from distbandit.experiment.code.user_code import UserCode
 from distbandit.experiment.impairment import Impairment
-from distbandit.experiment.limits import MAX_PULLS
 from distbandit.experiment.network import PRICES, Network
 from distbandit.experiment.topology import COMPLETE, Wiring
+from distbandit.limits import MAX_PULLS
+from distbandit.usercode.identity import digest_of
+from distbandit.usercode.user_code import UserCode
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,8 +10,8 @@ from distbandit.experiment.arms import Arms
 from distbandit.experiment.base import BadKey, Flag, OrNone, Section, explained, whole
 from distbandit.experiment.impairment import Impairment
 from distbandit.experiment.keys import assigned, flattened
-from distbandit.experiment.limits import MAX_NODES, MAX_PULLS, MAX_RUNS
 from distbandit.experiment.network import Network
+from distbandit.limits import MAX_NODES, MAX_PULLS, MAX_RUNS
 
 _UNSWEPT_SECTIONS = ("runs", "checkpoints", "bounds", "sweep")
 _UNSWEPT_KEYS = ("algorithm", "algorithm.label")

@@ -12,10 +12,10 @@ from pydantic import ValidationError
 
 from distbandit.errors import InputError
 from distbandit.experiment.base import as_whole, explained, plain, show
-from distbandit.experiment.encodings import read_text
 from distbandit.experiment.experiment import Experiment
 from distbandit.experiment.keys import applies, assigned, assigned_to_algorithm, flattened
-from distbandit.experiment.limits import MAX_NESTING
+from distbandit.limits import MAX_NESTING
+from distbandit.tables.encodings import read_text
 
 Source = Experiment | Mapping[str, Any] | str | Path
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from distbandit.experiment.base import BadKey, Choice, NonNegative, Real, Section, whole
-from distbandit.experiment.limits import MAX_ARMS, MAX_WINDOW
+from distbandit.limits import MAX_ARMS, MAX_WINDOW
 
 T = TypeVar("T")
 

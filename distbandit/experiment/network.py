@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 from pydantic import Discriminator, Field, Tag
 
 from distbandit.experiment.base import Choice, NonNegative, OrNone, Positive, Section, whole
-from distbandit.experiment.limits import MAX_NODES, MAX_PULLS
 from distbandit.experiment.topology import Topology
+from distbandit.limits import MAX_NODES, MAX_PULLS
 
 PRICES = {"syncs": "cost_per_sync", "messages": "cost_per_message", "bytes": "cost_per_byte"}
 NodeName = Annotated[

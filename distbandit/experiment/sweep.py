@@ -11,14 +11,14 @@ from distbandit.errors import InputError
 from distbandit.experiment.algorithms import Algorithm, OwnPolicy, read_algorithm
 from distbandit.experiment.arms import resolve_arms
 from distbandit.experiment.base import BadKey, Section, explained
-from distbandit.experiment.code.identity import digest_of
-from distbandit.experiment.code.reading import POLICY_ONLY, check_calls, read_code
-from distbandit.experiment.code.user_code import UserCode
 from distbandit.experiment.configuration import Configuration
 from distbandit.experiment.experiment import Experiment
 from distbandit.experiment.keys import applies, assigned, assigned_to_algorithm
-from distbandit.experiment.limits import MAX_CONFIGURATIONS
 from distbandit.experiment.topology import Topology, resolve_topology
+from distbandit.limits import MAX_CONFIGURATIONS
+from distbandit.usercode.identity import digest_of
+from distbandit.usercode.reading import POLICY_ONLY, check_calls, read_code
+from distbandit.usercode.user_code import UserCode
 
 Params = dict[str, Any]
 _SECTIONS = ("arms", "impairment", "network", "horizon", "nodes", "seed")

@@ -8,14 +8,14 @@ from pydantic import Field, model_serializer, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
 from distbandit.experiment.base import BadKey, Choice, Section, whole
-from distbandit.experiment.code.identity import digest_of
-from distbandit.experiment.limits import MAX_LINKS, MAX_NODES
-from distbandit.experiment.link_lists import (
+from distbandit.limits import MAX_LINKS, MAX_NODES
+from distbandit.tables.link_lists import (
     LinkList,
     links_of_edges,
     links_of_file,
     links_of_graph,
 )
+from distbandit.usercode.identity import digest_of
 
 _SOURCES = ("kind", "edges", "file", "graph")
 _PARAMETERS = {"erdos_renyi": "p", "random_regular": "degree"}

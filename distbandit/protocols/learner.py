@@ -20,7 +20,7 @@ from distbandit.bandit.pulls import TALLY
 from distbandit.bandit.streams import Key
 from distbandit.errors import InputError
 from distbandit.experiment.base import BadKey, Choice, Count, Positive, Section, explained
-from distbandit.experiment.limits import MAX_NODES, MAX_PULLS
+from distbandit.limits import MAX_NODES, MAX_PULLS
 from distbandit.protocols.mistakes import Mistake, whole_number
 
 if TYPE_CHECKING:

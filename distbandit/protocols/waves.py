@@ -12,7 +12,6 @@ from pathlib import Path
 from typing import Any
 
 from distbandit.errors import InputError
-from distbandit.experiment.code.user_code import place_of
 from distbandit.protocols.mistakes import (
     ONLY_VERBS,
     Mistake,
@@ -22,6 +21,7 @@ from distbandit.protocols.mistakes import (
 )
 from distbandit.protocols.participant import Hub, Participant
 from distbandit.protocols.scene import Scene
+from distbandit.usercode.user_code import place_of
 
 Script = Coroutine[Any, None, Any]
 _ASYNCIO = str(Path(traceback.__file__).with_name("asyncio"))

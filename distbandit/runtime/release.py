@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from distbandit.experiment.code.identity import digest_of
+from distbandit.usercode.identity import digest_of
 from distbandit.version import __version__
 
 _FILES = sorted(Path(__file__).parents[1].rglob("*.py"))

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from distbandit.experiment.arms import Arms, resolve_arms
-from distbandit.experiment.tables.arm_table import ArmTable
-from distbandit.experiment.tables.body import BadCells
-from distbandit.experiment.tables.shapes import UnknownShape, as_toml
+from distbandit.tables.arm_table import ArmTable
+from distbandit.tables.body import BadCells
+from distbandit.tables.shapes import UnknownShape, as_toml
 
 
 def keys_for(table: Path, written_as: str, warn: Callable[[str], None]) -> list[str]:

@@ -11,7 +11,7 @@ import pytest
 
 import distbandit
 from distbandit.experiment.algorithms import built_in
-from distbandit.protocols.dispatch.protocol import Dispatcher
+from distbandit.published.dispatch.protocol import Dispatcher
 from distbandit.runtime import plan
 from tests.support import FIXED, PROTOCOLS, SPREAD, assert_same, refusal, run, trace
 

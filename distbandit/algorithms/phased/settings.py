@@ -6,7 +6,7 @@ from pydantic import Discriminator, Field, Tag
 
 from distbandit.experiment.algorithms import Bounds, Lockstep
 from distbandit.experiment.base import BadKey, Choice, Count, NonNegative, OrNone, whole
-from distbandit.experiment.limits import MAX_WINDOW
+from distbandit.limits import MAX_WINDOW
 
 Bits = Annotated[
     Annotated[int, *whole(1, 32), Tag("<fixed>")]

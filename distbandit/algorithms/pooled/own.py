@@ -14,8 +14,8 @@ from distbandit.bandit.pulls import World, enter_from_python, leave_from_python,
 from distbandit.bandit.streams import POLICY, Key, new_generator
 from distbandit.errors import InputError
 from distbandit.experiment.algorithms import OwnPolicy
-from distbandit.experiment.code.user_code import UserCode
 from distbandit.network.messages import Messages
+from distbandit.usercode.user_code import UserCode
 
 
 class OwnNodes(PooledNodes):

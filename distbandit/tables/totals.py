@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from distbandit.experiment.tables.body import Mask
-from distbandit.experiment.tables.numbers import Floats
+from distbandit.tables.body import Mask
+from distbandit.tables.numbers import Floats
 
 _WORDS = (
     r"total(?:s|e|es|t)?|totaal|sum(?:me|ma|a)?|som(?:me|a)|gesamt\w*|insgesamt|average|overall"

@@ -11,7 +11,7 @@ import xlsxwriter
 
 import distbandit
 from distbandit.experiment.arms import resolve_arms
-from distbandit.experiment.tables import delimited
+from distbandit.tables import delimited
 
 ADS = {"ad": ["Oak", "Elm", "Ash"], "clicks": [10, 10, 4], "impressions": [100, 200, 200]}
 EXPECTED = (ADS["ad"], [0.1, 0.05, 0.02])

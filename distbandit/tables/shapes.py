@@ -5,9 +5,9 @@ import re
 from typing import Any
 
 from distbandit.errors import InputError
-from distbandit.experiment.tables.header import USUAL, fold, listing
-from distbandit.experiment.tables.numbers import is_yes_or_no, looks_numeric
-from distbandit.experiment.tables.sheet import Sheet
+from distbandit.tables.header import USUAL, fold, listing
+from distbandit.tables.numbers import is_yes_or_no, looks_numeric
+from distbandit.tables.sheet import Sheet
 
 _SMALL = re.compile(r"(\d|10)([.,]\d*)?")
 COUNTER = re.compile(

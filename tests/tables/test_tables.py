@@ -108,7 +108,7 @@ def test_choices_are_not_silent(read):
 
 
 def test_tables_past_the_limits_are_refused(read, tmp_path, monkeypatch):
-    monkeypatch.setattr("distbandit.experiment.tables.table.MAX_ARMS", 2)
+    monkeypatch.setattr("distbandit.tables.table.MAX_ARMS", 2)
     with pytest.raises(distbandit.InputError, match="row 4: past the limit of 2 arms"):
         read(CLEAN)
     with (tmp_path / "huge.csv").open("wb") as sparse:

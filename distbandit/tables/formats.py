@@ -12,11 +12,11 @@ import polars as pl
 from distbandit.errors import InputError
 from distbandit.experiment import encodings
 from distbandit.experiment.base import BadKey, suggest
-from distbandit.experiment.limits import MAX_FILE_BYTES, MAX_TABLE_BYTES
-from distbandit.experiment.tables.delimited import Opener, sheet_of_text
-from distbandit.experiment.tables.header import Request
-from distbandit.experiment.tables.rows import HEADER_WITHIN, likeliest_header
-from distbandit.experiment.tables.sheet import (
+from distbandit.limits import MAX_FILE_BYTES, MAX_TABLE_BYTES
+from distbandit.tables.delimited import Opener, sheet_of_text
+from distbandit.tables.header import Request
+from distbandit.tables.rows import HEADER_WITHIN, likeliest_header
+from distbandit.tables.sheet import (
     ROW,
     SAMPLE_ROWS,
     Sheet,

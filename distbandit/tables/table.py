@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from distbandit.errors import InputError
 from distbandit.experiment.base import BadKey, show
-from distbandit.experiment.limits import MAX_ARMS
-from distbandit.experiment.tables.arm_table import ArmTable
-from distbandit.experiment.tables.body import Body
-from distbandit.experiment.tables.header import (
+from distbandit.limits import MAX_ARMS
+from distbandit.tables.arm_table import ArmTable
+from distbandit.tables.body import Body
+from distbandit.tables.header import (
     USUAL,
     Request,
     Roles,
@@ -20,19 +20,19 @@ from distbandit.experiment.tables.header import (
     listing,
     only,
 )
-from distbandit.experiment.tables.left_out import LeftOut
-from distbandit.experiment.tables.numbers import (
+from distbandit.tables.left_out import LeftOut
+from distbandit.tables.numbers import (
     EMPTY,
     NO_COUNT,
     Floats,
     complaint,
     counts_by_either_mark,
 )
-from distbandit.experiment.tables.observations import arms_observed, scale
-from distbandit.experiment.tables.shapes import UnknownShape
-from distbandit.experiment.tables.sheet import ROW, Sheet, text_of
-from distbandit.experiment.tables.totals import Evidence, find_totals
-from distbandit.experiment.tables.wide import read_wide
+from distbandit.tables.observations import arms_observed, scale
+from distbandit.tables.shapes import UnknownShape
+from distbandit.tables.sheet import ROW, Sheet, text_of
+from distbandit.tables.totals import Evidence, find_totals
+from distbandit.tables.wide import read_wide
 
 
 def read_table(sheet: Sheet, request: Request) -> ArmTable:

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from distbandit.experiment.limits import MAX_MAGNITUDE
+from distbandit.limits import MAX_MAGNITUDE
 
 Floats = NDArray[np.float64]
 Kind = Literal["count", "number"]

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from distbandit.errors import InputError
 from distbandit.experiment.base import show
-from distbandit.experiment.tables.numbers import Kind, Reading, complaint, read_numbers
-from distbandit.experiment.tables.sheet import ROW, Sheet, text_of
+from distbandit.tables.numbers import Kind, Reading, complaint, read_numbers
+from distbandit.tables.sheet import ROW, Sheet, text_of
 
 Mask = NDArray[np.bool_]
 _MOST_LISTED = 10

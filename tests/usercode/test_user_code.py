@@ -9,7 +9,7 @@ import textwrap
 import pytest
 
 import distbandit
-from distbandit.experiment.code.reading import read_code
+from distbandit.usercode.reading import read_code
 from tests.support import ROOT, refusal, run
 
 BASE = {"horizon": 100, "runs": 2, "arms": [0.1, 0.9]}
@@ -121,7 +121,7 @@ def test_identity_is_the_same_in_another_process():
     program = """
 import json, sys
 from distbandit.experiment.algorithms import OwnPolicy
-from distbandit.experiment.code.reading import read_code
+from distbandit.usercode.reading import read_code
 for place, text in enumerate(json.load(sys.stdin)):
     exec(compile("\\n" * place + text, f"<other {place}>", "exec"))
     print(json.dumps(read_code(OwnPolicy(policy=Mine), None).parts))

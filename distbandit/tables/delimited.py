@@ -15,11 +15,11 @@ import polars as pl
 from distbandit.errors import InputError
 from distbandit.experiment import encodings
 from distbandit.experiment.base import show
-from distbandit.experiment.limits import MAX_TABLE_BYTES
-from distbandit.experiment.tables.header import Request
-from distbandit.experiment.tables.numbers import looks_numeric
-from distbandit.experiment.tables.rows import all_rows, dialects, likeliest_header, split_rows
-from distbandit.experiment.tables.sheet import FEW_CELLS, ROW, SAMPLE_ROWS, Sheet, check_cells, tidy
+from distbandit.limits import MAX_TABLE_BYTES
+from distbandit.tables.header import Request
+from distbandit.tables.numbers import looks_numeric
+from distbandit.tables.rows import all_rows, dialects, likeliest_header, split_rows
+from distbandit.tables.sheet import FEW_CELLS, ROW, SAMPLE_ROWS, Sheet, check_cells, tidy
 
 BLOCK = 2**24  # characters
 _FIRST_BLOCK = 2**18  # It has the title and the header, so it is split row by row.

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from distbandit import Hub, Node
-from distbandit.protocols.dispatch.rule import Estimates, first_rewards
+from distbandit.published.dispatch.rule import Estimates, first_rewards
 
 
 def _bucket_size(me: Node | Hub, round_trip: float) -> int:

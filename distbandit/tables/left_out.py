@@ -4,11 +4,11 @@ import numpy as np
 import polars as pl
 
 from distbandit.experiment.base import show
-from distbandit.experiment.tables.body import Body, Mask
-from distbandit.experiment.tables.header import USUAL, fold
-from distbandit.experiment.tables.numbers import Floats, counts_by_either_mark
-from distbandit.experiment.tables.sheet import ROW, text_of
-from distbandit.experiment.tables.totals import Evidence, find_totals
+from distbandit.tables.body import Body, Mask
+from distbandit.tables.header import USUAL, fold
+from distbandit.tables.numbers import Floats, counts_by_either_mark
+from distbandit.tables.sheet import ROW, text_of
+from distbandit.tables.totals import Evidence, find_totals
 
 _KEEP = "keep_totals = true"
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from distbandit.errors import InputError
-from distbandit.experiment.limits import MAX_FILE_BYTES
+from distbandit.limits import MAX_FILE_BYTES
 
 # UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
 _MARKS = (

@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from distbandit.errors import InputError
-from distbandit.experiment.tables.arm_table import ArmTable
-from distbandit.experiment.tables.body import Body
-from distbandit.experiment.tables.header import Request, fold, listing
-from distbandit.experiment.tables.left_out import LeftOut
-from distbandit.experiment.tables.numbers import EMPTY, is_yes_or_no, looks_numeric
-from distbandit.experiment.tables.observations import arms_observed, scale
-from distbandit.experiment.tables.shapes import COUNTER
-from distbandit.experiment.tables.sheet import Sheet
-from distbandit.experiment.tables.totals import LABEL
+from distbandit.tables.arm_table import ArmTable
+from distbandit.tables.body import Body
+from distbandit.tables.header import Request, fold, listing
+from distbandit.tables.left_out import LeftOut
+from distbandit.tables.numbers import EMPTY, is_yes_or_no, looks_numeric
+from distbandit.tables.observations import arms_observed, scale
+from distbandit.tables.shapes import COUNTER
+from distbandit.tables.sheet import Sheet
+from distbandit.tables.totals import LABEL
 
 
 def read_wide(sheet: Sheet, request: Request) -> ArmTable:

@@ -10,8 +10,9 @@ from pathlib import Path
 from distbandit.errors import InputError
 from distbandit.experiment.algorithms import OwnPolicy
 from distbandit.experiment.base import BadKey
-from distbandit.experiment.code.identity import Survey, digest_of, uses_of
-from distbandit.experiment.code.modules import (
+from distbandit.tables.encodings import read_text
+from distbandit.usercode.identity import Survey, digest_of, uses_of
+from distbandit.usercode.modules import (
     ModuleText,
     gather,
     imported_names,
@@ -19,9 +20,8 @@ from distbandit.experiment.code.modules import (
     is_own,
     is_own_on_disk,
 )
-from distbandit.experiment.code.snapshot import snapshot
-from distbandit.experiment.code.user_code import UserCode
-from distbandit.experiment.encodings import read_text
+from distbandit.usercode.snapshot import snapshot
+from distbandit.usercode.user_code import UserCode
 
 POLICY_ONLY = ("sync", "anytime")
 _MOST_PARTS = 60  # They only name a difference; the digest of the whole finds it.

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from distbandit.errors import InputError
-from distbandit.experiment.limits import MAX_TABLE_CELLS
+from distbandit.limits import MAX_TABLE_CELLS
 
 ROW = "row"
 SAMPLE_ROWS = 1000

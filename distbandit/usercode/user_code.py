@@ -14,10 +14,10 @@ from pathlib import Path
 
 from distbandit.errors import InputError
 from distbandit.experiment.base import suggest
-from distbandit.experiment.code.identity import digest_of
-from distbandit.experiment.code.modules import ModuleText, PrivateModules
+from distbandit.usercode.identity import digest_of
+from distbandit.usercode.modules import ModuleText, PrivateModules
 
-_PACKAGE = str(Path(__file__).parents[2])
+_PACKAGE = str(Path(__file__).parents[1])
 
 
 @dataclass(frozen=True)

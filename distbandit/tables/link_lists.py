@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 from distbandit.errors import InputError
 from distbandit.experiment.base import as_whole, show
-from distbandit.experiment.encodings import read_text
-from distbandit.experiment.limits import MAX_LINKS, MAX_NODES, MAX_PULLS
+from distbandit.limits import MAX_LINKS, MAX_NODES, MAX_PULLS
+from distbandit.tables.encodings import read_text
 
 _LIKE_A_LATENCY = ("weight", "delay", "dist", "distance", "length", "cost")
 
@@ -55,7 +55,7 @@ def links_of_file(path: Path) -> LinkList:
     text = read_text(path, warnings.append)
     if "<graphml" in text[:5000] or re.search(r"^\s*graph\s*\[", text, re.MULTILINE):
         return links_of_graph(_parse_graph(path, text), str(path), warnings)
-    from distbandit.experiment.tables.links import read_link_table
+    from distbandit.tables.links import read_link_table
 
     rows = [Row(*row) for row in read_link_table(path, text, warnings.append)]
     return _link_list(str(path), _ends(rows), rows, warnings)

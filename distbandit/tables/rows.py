@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from distbandit.errors import InputError
-from distbandit.experiment.tables.header import Request
-from distbandit.experiment.tables.numbers import looks_numeric
+from distbandit.tables.header import Request
+from distbandit.tables.numbers import looks_numeric
 
 HEADER_WITHIN = 50
 # No file holds a NUL, so that one reads each line whole: a single column, decimal commas and all.

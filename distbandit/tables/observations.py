@@ -4,10 +4,10 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from distbandit.experiment.tables.arm_table import ArmTable
-from distbandit.experiment.tables.body import Body
-from distbandit.experiment.tables.header import Request
-from distbandit.experiment.tables.numbers import Floats
+from distbandit.tables.arm_table import ArmTable
+from distbandit.tables.body import Body
+from distbandit.tables.header import Request
+from distbandit.tables.numbers import Floats
 
 _MOST_VALUES, _GRID_POINTS = 128, 65
 _MOST_WEIGHTS = 10**7

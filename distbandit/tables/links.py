@@ -11,8 +11,8 @@ import numpy as np
 import polars as pl
 
 from distbandit.errors import InputError
-from distbandit.experiment.tables.numbers import read_numbers
-from distbandit.experiment.tables.rows import Row, dialects, split_rows
+from distbandit.tables.numbers import read_numbers
+from distbandit.tables.rows import Row, dialects, split_rows
 
 _ENDS = re.compile(
     r"(source|target|src|dst|dest|destination|from|to|start|end|origin)( ?(node|id|name))?"

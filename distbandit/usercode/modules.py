@@ -13,8 +13,8 @@ from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from pathlib import Path
 from typing import NamedTuple
 
-from distbandit.experiment.code.identity import Import, Uses, uses_of
-from distbandit.experiment.encodings import read_text
+from distbandit.tables.encodings import read_text
+from distbandit.usercode.identity import Import, Uses, uses_of
 
 
 class ModuleText(NamedTuple):
