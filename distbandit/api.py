@@ -5,11 +5,10 @@ from contextlib import closing, contextmanager
 from functools import cache
 from numbers import Integral
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from distbandit.bandit.compiled import on_compile
 from distbandit.errors import InputError
-from distbandit.experiment.base import show, suggest
 from distbandit.experiment.configuration import Configuration
 from distbandit.experiment.file import Source, read_experiment
 from distbandit.report.progress import Quiet, Shown
@@ -24,9 +23,7 @@ from distbandit.runtime.backends import Backend, BackendName
 from distbandit.runtime.batch import Engine
 from distbandit.runtime.events import Note, Retry
 from distbandit.runtime.plan import make_plan
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from distbandit.spelling import show, suggest
 
 
 def run(
@@ -105,13 +102,6 @@ def trace(
 
         save_trace(story, Path(out).expanduser())
     return story
-
-
-def plot(results: Results) -> "Figure":
-    """The regret figure, for a notebook or for further styling."""
-    from distbandit.report.curves import regret_figure
-
-    return regret_figure(results)
 
 
 def _complete(ledger: Ledger, backend: Backend, listener: Quiet) -> Results:

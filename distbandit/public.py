@@ -12,7 +12,7 @@ from distbandit.algorithms.pooled.index import MOSS, UCB1
 from distbandit.algorithms.pooled.kl_ucb import KLUCB
 from distbandit.algorithms.pooled.se import SE
 from distbandit.algorithms.pooled.thompson import Thompson
-from distbandit.api import plot, run, trace
+from distbandit.api import run, trace
 from distbandit.errors import InputError, RunError
 from distbandit.experiment.algorithms import OwnPolicy, Sync
 from distbandit.experiment.arms import Arms
@@ -22,6 +22,7 @@ from distbandit.experiment.network import Network
 from distbandit.protocols.learner import Learner, LearnerSettings, Pulled
 from distbandit.protocols.node import Node
 from distbandit.protocols.participant import Hub
+from distbandit.report.plotting import plot
 from distbandit.results.folder import load
 from distbandit.results.frontier import Tradeoff, tradeoff
 from distbandit.results.results import Results

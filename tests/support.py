@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import distbandit
-from distbandit.experiment.algorithms import BUILT_IN, built_in
+from distbandit.experiment.algorithms import built_in
+from distbandit.experiment.catalog import BUILT_IN
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT.parent / "shared/data"

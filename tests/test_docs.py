@@ -8,8 +8,9 @@ import tomllib
 import pytest
 
 import distbandit
-from distbandit.experiment.algorithms import BUILT_IN, built_in
+from distbandit.experiment.algorithms import built_in
 from distbandit.experiment.arms import Columns
+from distbandit.experiment.catalog import BUILT_IN
 from distbandit.experiment.topology import Topology
 from distbandit.runtime.backends import Backend
 from tests.support import ROOT, run, trace

@@ -9,6 +9,8 @@ from distbandit.bandit.world import World
 from tests.support import ROOT
 
 LAYERS = [
+    "tables",
+    "usercode",
     "experiment",
     "bandit",
     "network",
@@ -55,13 +57,18 @@ def peeks(tree):
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_run_one_way(layer):
-    allowed = {"errors", "version", *LAYERS[: LAYERS.index(layer) + 1]}
-    allowed |= {""} if layer == "protocols" else set()  # The built-in ones use the public names.
+    allowed = {"errors", "limits", "spelling", "version", *LAYERS[: LAYERS.index(layer) + 1]}
+    allowed |= {"experiment"} if layer == "usercode" else set()
     for module in (module for tree in trees(layer) for module in imports(tree)):
         package, _, rest = module.partition(".")
         assert package != "distbandit" or rest.partition(".")[0] in allowed
         assert package != "ray" or layer == "runtime"
         assert package != "matplotlib" or layer == "report"
+
+
+def test_published_files_use_the_public_names_alone():
+    for path in (ROOT / "distbandit/published").glob("*.py"):
+        assert [m for m in imports(ast.parse(path.read_text())) if "distbandit." in m] == []
 
 
 def test_algorithms_cannot_read_a_true_mean():

@@ -1,4 +1,4 @@
-"""The [algorithm] section: what all algorithms share, and where each built-in one lives."""
+"""The [algorithm] section: what all algorithms share."""
 
 import importlib
 import inspect
@@ -8,39 +8,10 @@ from typing import Annotated, Any, ClassVar, Literal, Self, get_type_hints
 from pydantic import BeforeValidator, Field, JsonValue, create_model, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
-from distbandit.experiment.base import (
-    BadKey,
-    Choice,
-    Count,
-    Flag,
-    OrNone,
-    Section,
-    as_whole,
-    canonical,
-    suggest,
-    whole,
-)
-
-# Each is imported at its first use. It is a class of settings, or a protocol that is a dataclass.
-BUILT_IN = {
-    "phased_se": "algorithms.phased.settings:PhasedSE",
-    "ucb_revisited": "algorithms.phased.settings:UCBRevisited",
-    "ucb_revisited_plus": "algorithms.phased.settings:UCBRevisitedPlus",
-    "se": "algorithms.pooled.se:SE",
-    "ucb1": "algorithms.pooled.index:UCB1",
-    "moss": "algorithms.pooled.index:MOSS",
-    "kl_ucb": "algorithms.pooled.kl_ucb:KLUCB",
-    "thompson": "algorithms.pooled.thompson:Thompson",
-    "held_thompson": "algorithms.pooled.held_thompson:HeldThompson",
-    "gosine": "published.gosine:GosInE",
-    "aogb": "published.aogb:AOGB",
-    "dpe2": "published.dpe2:DPE2",
-    "flooding": "published.flooding:Flooding",
-    "coop_ucb2": "published.coop_ucb2:CoopUCB2",
-    "batched_se": "published.batched_se:BatchedSE",
-    "triggered": "published.triggered:Triggered",
-    "dispatch": "published.dispatch.protocol:Dispatch",
-}
+from distbandit.errors import BadKey
+from distbandit.experiment.base import Choice, Count, Flag, OrNone, Section, whole
+from distbandit.experiment.catalog import BUILT_IN
+from distbandit.spelling import as_whole, canonical, suggest
 
 Bounds = Choice[Literal["hoeffding", "kl"]]
 

@@ -10,16 +10,8 @@ from numpy.typing import NDArray
 from pydantic import Field, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
-from distbandit.experiment.base import (
-    BadKey,
-    Choice,
-    Flag,
-    NonNegative,
-    Positive,
-    Real,
-    Section,
-    whole,
-)
+from distbandit.errors import BadKey
+from distbandit.experiment.base import Choice, Flag, NonNegative, Positive, Real, Section, whole
 from distbandit.limits import MAX_ARMS
 from distbandit.tables.arm_table import ArmTable
 from distbandit.usercode.identity import digest_of

@@ -1,50 +1,18 @@
 """What every section of an experiment shares: value types, and errors that name the mend."""
 
-import difflib
-import json
-import math
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import PurePath
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
-from distbandit.errors import InputError
+from distbandit.errors import BadKey, InputError
 from distbandit.limits import MAX_MAGNITUDE, MAX_NESTING
+from distbandit.spelling import as_whole, canonical, show, suggest
 
 T = TypeVar("T")
-
-
-class BadKey(InputError):
-    """A complaint about a key of one section. `explained` puts the section's path in front."""
-
-    def __init__(self, key: str, value: object, complaint: str) -> None:
-        super().__init__(key + ("" if value is None else f" = {show(value)}") + f" {complaint}")
-
-
-def show(value: object, width: int = 60) -> str:
-    """A value much as an experiment file spells it, cut to fit in a sentence."""
-    if isinstance(value, list):
-        value = value[:width]
-    if isinstance(value, float):
-        return repr(value)
-    text = json.dumps(value, ensure_ascii=False, default=str, skipkeys=True)
-    return text if len(text) <= width else text[: width - 1] + "…"
-
-
-def suggest(word: str, choices: Iterable[str]) -> str:
-    options = list(choices)
-    close = difflib.get_close_matches(canonical(word), options, n=1)
-    return f'Did you mean "{close[0]}"?' if close else f"Choose from: {', '.join(options)}."
-
-
-def canonical(name: Any) -> Any:
-    """`UCB-Revisited+` becomes `ucb_revisited_plus`."""
-    if not isinstance(name, str):
-        return name
-    return re.sub(r"[\s\-–]+", "_", name.strip().lower().replace("+", " plus"))
 
 
 def plain(value: Any, depth: int = 0) -> Any:
@@ -62,13 +30,6 @@ def plain(value: Any, depth: int = 0) -> Any:
     for method in ("tolist", "to_list"):
         if hasattr(value, method) and not isinstance(value, type):
             return getattr(value, method)()
-    return value
-
-
-def as_whole(value: Any) -> Any:
-    """A float that is whole but for rounding, as from np.geomspace, becomes an int."""
-    if isinstance(value, float) and math.isfinite(value):
-        return round(value) if math.isclose(value, round(value), rel_tol=1e-9) else value
     return value
 
 

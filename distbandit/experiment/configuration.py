@@ -5,10 +5,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from distbandit.errors import InputError
+from distbandit.errors import BadKey, InputError
 from distbandit.experiment.algorithms import Algorithm, BuiltInProtocol
 from distbandit.experiment.arms import ArmSet
-from distbandit.experiment.base import BadKey
 from distbandit.experiment.impairment import Impairment
 from distbandit.experiment.network import PRICES, Network
 from distbandit.experiment.topology import COMPLETE, Wiring

@@ -5,9 +5,10 @@ from typing import Annotated, Any
 
 from pydantic import Field, PrivateAttr, SerializeAsAny
 
+from distbandit.errors import BadKey
 from distbandit.experiment.algorithms import AnyAlgorithm, built_in, read_algorithm
 from distbandit.experiment.arms import Arms
-from distbandit.experiment.base import BadKey, Flag, OrNone, Section, explained, whole
+from distbandit.experiment.base import Flag, OrNone, Section, explained, whole
 from distbandit.experiment.impairment import Impairment
 from distbandit.experiment.keys import assigned, flattened
 from distbandit.experiment.network import Network

@@ -11,10 +11,11 @@ from typing import Any
 from pydantic import ValidationError
 
 from distbandit.errors import InputError
-from distbandit.experiment.base import as_whole, explained, plain, show
+from distbandit.experiment.base import explained, plain
 from distbandit.experiment.experiment import Experiment
 from distbandit.experiment.keys import applies, assigned, assigned_to_algorithm, flattened
 from distbandit.limits import MAX_NESTING
+from distbandit.spelling import as_whole, show
 from distbandit.tables.encodings import read_text
 
 Source = Experiment | Mapping[str, Any] | str | Path

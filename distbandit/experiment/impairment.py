@@ -5,7 +5,8 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
-from distbandit.experiment.base import BadKey, Choice, NonNegative, Real, Section, whole
+from distbandit.errors import BadKey
+from distbandit.experiment.base import Choice, NonNegative, Real, Section, whole
 from distbandit.limits import MAX_ARMS, MAX_WINDOW
 
 T = TypeVar("T")

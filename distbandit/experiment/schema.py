@@ -4,8 +4,9 @@ from typing import Any, get_args
 
 from pydantic.json_schema import models_json_schema
 
-from distbandit.experiment.algorithms import BUILT_IN, OwnPolicy, built_in
+from distbandit.experiment.algorithms import OwnPolicy, built_in
 from distbandit.experiment.base import Section
+from distbandit.experiment.catalog import BUILT_IN
 from distbandit.experiment.experiment import Experiment
 from distbandit.experiment.topology import Kind
 

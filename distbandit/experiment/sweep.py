@@ -7,10 +7,10 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from distbandit.errors import InputError
+from distbandit.errors import BadKey, InputError
 from distbandit.experiment.algorithms import Algorithm, OwnPolicy, read_algorithm
 from distbandit.experiment.arms import resolve_arms
-from distbandit.experiment.base import BadKey, Section, explained
+from distbandit.experiment.base import Section, explained
 from distbandit.experiment.configuration import Configuration
 from distbandit.experiment.experiment import Experiment
 from distbandit.experiment.keys import applies, assigned, assigned_to_algorithm

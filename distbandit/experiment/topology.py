@@ -7,7 +7,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_serializer, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
-from distbandit.experiment.base import BadKey, Choice, Section, whole
+from distbandit.errors import BadKey
+from distbandit.experiment.base import Choice, Section, whole
 from distbandit.limits import MAX_LINKS, MAX_NODES
 from distbandit.tables.link_lists import (
     LinkList,

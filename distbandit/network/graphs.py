@@ -5,7 +5,7 @@ from itertools import pairwise
 from typing import TYPE_CHECKING, TypeAlias
 
 from distbandit.bandit.streams import TOPOLOGY, new_generator
-from distbandit.experiment.base import BadKey
+from distbandit.errors import BadKey
 from distbandit.experiment.topology import Wiring
 
 if TYPE_CHECKING:

@@ -18,8 +18,8 @@ from distbandit.algorithms.problem import Problem
 from distbandit.bandit.compiled import Array, Records, direct, kernel
 from distbandit.bandit.pulls import TALLY
 from distbandit.bandit.streams import Key
-from distbandit.errors import InputError
-from distbandit.experiment.base import BadKey, Choice, Count, Positive, Section, explained
+from distbandit.errors import BadKey, InputError
+from distbandit.experiment.base import Choice, Count, Positive, Section, explained
 from distbandit.limits import MAX_NODES, MAX_PULLS
 from distbandit.protocols.mistakes import Mistake, whole_number
 

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from types import CodeType, FrameType
 from typing import Any, NoReturn
 
-from distbandit.experiment.base import as_whole
+from distbandit.spelling import as_whole
 
 CallSite = tuple[CodeType, int]  # Working out the line would cost as much as the pull.
 _OF_A_VERB = re.compile(r"coroutine '(Node|Hub|Participant|Learner)\._")

@@ -1,25 +1,20 @@
 """Tables on standard output."""
 
-import numpy as np
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from distbandit.experiment.arms import ArmSet
 from distbandit.report import tradeoff_text
 from distbandit.report.safe_text import one_line, printable
 from distbandit.results.frontier import Tradeoff
 from distbandit.results.results import Results, caption, headline
 from distbandit.results.statistics import spell
 from distbandit.results.trace.story import Trace
-from distbandit.runtime.backends import Backend
-from distbandit.runtime.plan import Plan, spell_seconds
 
 _MOST_ROWS = 1000
 _LABEL_WIDTH = 100
 _MOST_PROBLEMS = 50
-_HANDFUL = 30
 
 
 def say(text: str) -> None:
@@ -63,55 +58,6 @@ def print_tradeoff(answer: Tradeoff) -> None:
         print_rows(tradeoff_text.range_rows(problem))
     if (more := len(answer.problems) - _MOST_PROBLEMS) > 0:
         say(f"\nThere are {more:,} more problems. --where picks some, and --json gives all.")
-
-
-def _print_arms(arms: ArmSet) -> None:
-    table = arms.table
-    if arms.means is None:
-        return
-    reading = f", {table.reading}" if table.reading else ""
-    say(f"{arms.count:,} {arms.kind} arm{'s' * (arms.count > 1)}{reading}:")
-    ranked = np.argsort(-arms.means, kind="stable").tolist()
-    rows = [["arm", "name", "mean", "samples"]]
-    for arm in ranked if len(ranked) <= 7 else [*ranked[:3], None, *ranked[-3:]]:
-        if arm is None:
-            rows.append(["…", "", "", ""])
-            continue
-        name = one_line(table.names[arm], 50) if table.names else ""
-        samples = f"{table.samples[arm]:,}" if table.samples else ""
-        rows.append([str(arm), name, f"{arms.means[arm]:.4g}", samples])
-    shown = [0, *[1] * bool(table.names), 2, *[3] * bool(table.samples)]
-    print_rows([[row[place] for place in shown] for row in rows], 1 + bool(table.names))
-    if table.samples and (few := table.samples[ranked[0]]) < _HANDFUL:
-        say(
-            f"Caution: the best arm rests on only {few} sample{'s' * (few > 1)}, so its mean may "
-            "be luck. The simulation takes it as true."
-        )
-    say("")
-
-
-def print_plan(plan: Plan, backend: Backend) -> None:
-    for arms in list(dict.fromkeys(each.arms for each in plan.configurations))[:3]:
-        _print_arms(arms)
-    rows = [["configuration", "plan", "on Ray", "arms", "nodes", "horizon"]]
-    for each in plan.configurations[:50]:
-        simulation, sizes = plan.simulations[each.simulation], (each.arms.count, each.nodes)
-        words = ", ".join(simulation.effort.notes), "split" if simulation.split else "whole"
-        rows.append([each.label, *words, *(f"{n:,}" for n in (*sizes, each.horizon))])
-    print_rows(rows, text_columns=3)
-    count, runs = len(plan.configurations), plan.experiment.runs
-    untimed = any(each.is_protocol for each in plan.configurations)
-    say(
-        f"{count:,} configuration{'s' * (count > 1)} of {runs:,} run{'s' * (runs > 1)}"
-        f"{' (the first 50 are shown)' * (count > 50)}: roughly {spell_seconds(plan.seconds)} "
-        "of one core, after starting and compiling."
-        + " Protocols add to that; they are timed as they run."
-        * untimed
-    )
-    if backend.uses_ray(plan.seconds, runs * len(plan.simulations)):
-        say("Backend: ray. A split run has node actors and a coordinator; a whole one, one actor.")
-    else:
-        say("Backend: inline" + ", unless the work proves longer" * (backend.name == "auto") + ".")
 
 
 def print_trace(trace: Trace) -> None:

@@ -10,12 +10,12 @@ import numpy as np
 import polars as pl
 
 from distbandit.errors import InputError
-from distbandit.experiment.base import show, suggest
 from distbandit.experiment.network import PRICES, Network
 from distbandit.experiment.sweep import short_keys, spell
 from distbandit.results.folder import load
 from distbandit.results.results import Results, by_configuration
 from distbandit.results.statistics import Floats, errors_for_95, standard_errors
+from distbandit.spelling import show, suggest
 
 Axis = Literal["bytes", "messages", "syncs"]
 

@@ -7,10 +7,10 @@ from functools import cache
 from importlib import metadata
 from typing import Any
 
-from distbandit.experiment.base import show
 from distbandit.experiment.sweep import jsonable
 from distbandit.runtime.events import Worker
 from distbandit.runtime.plan import Plan
+from distbandit.spelling import show
 from distbandit.version import __version__
 
 # The layout of a results folder. `load` must go on reading every earlier one.

@@ -9,7 +9,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from distbandit.errors import InputError
-from distbandit.experiment.base import show
+from distbandit.spelling import show
 from distbandit.tables.numbers import Kind, Reading, complaint, read_numbers
 from distbandit.tables.sheet import ROW, Sheet, text_of
 

@@ -13,9 +13,9 @@ from typing import IO
 import polars as pl
 
 from distbandit.errors import InputError
-from distbandit.experiment import encodings
-from distbandit.experiment.base import show
 from distbandit.limits import MAX_TABLE_BYTES
+from distbandit.spelling import show
+from distbandit.tables import encodings
 from distbandit.tables.header import Request
 from distbandit.tables.numbers import looks_numeric
 from distbandit.tables.rows import all_rows, dialects, likeliest_header, split_rows

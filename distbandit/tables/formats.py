@@ -9,10 +9,10 @@ from typing import IO, Any, cast
 
 import polars as pl
 
-from distbandit.errors import InputError
-from distbandit.experiment import encodings
-from distbandit.experiment.base import BadKey, suggest
+from distbandit.errors import BadKey, InputError
 from distbandit.limits import MAX_FILE_BYTES, MAX_TABLE_BYTES
+from distbandit.spelling import suggest
+from distbandit.tables import encodings
 from distbandit.tables.delimited import Opener, sheet_of_text
 from distbandit.tables.header import Request
 from distbandit.tables.rows import HEADER_WITHIN, likeliest_header

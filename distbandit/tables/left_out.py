@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from distbandit.experiment.base import show
+from distbandit.spelling import show
 from distbandit.tables.body import Body, Mask
 from distbandit.tables.header import USUAL, fold
 from distbandit.tables.numbers import Floats, counts_by_either_mark

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from distbandit.errors import InputError
-from distbandit.experiment.base import as_whole, show
 from distbandit.limits import MAX_LINKS, MAX_NODES, MAX_PULLS
+from distbandit.spelling import as_whole, show
 from distbandit.tables.encodings import read_text
 
 _LIKE_A_LATENCY = ("weight", "delay", "dist", "distance", "length", "cost")

@@ -6,9 +6,9 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from distbandit.errors import InputError
-from distbandit.experiment.base import BadKey, show
+from distbandit.errors import BadKey, InputError
 from distbandit.limits import MAX_ARMS
+from distbandit.spelling import show
 from distbandit.tables.arm_table import ArmTable
 from distbandit.tables.body import Body
 from distbandit.tables.header import (

@@ -7,9 +7,8 @@ import types
 from contextlib import suppress
 from pathlib import Path
 
-from distbandit.errors import InputError
+from distbandit.errors import BadKey, InputError
 from distbandit.experiment.algorithms import OwnPolicy
-from distbandit.experiment.base import BadKey
 from distbandit.tables.encodings import read_text
 from distbandit.usercode.identity import Survey, digest_of, uses_of
 from distbandit.usercode.modules import (

@@ -13,7 +13,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from distbandit.errors import InputError
-from distbandit.experiment.base import suggest
+from distbandit.spelling import suggest
 from distbandit.usercode.identity import digest_of
 from distbandit.usercode.modules import ModuleText, PrivateModules
 

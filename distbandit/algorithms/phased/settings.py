@@ -4,8 +4,9 @@ from typing import Annotated, Literal
 
 from pydantic import Discriminator, Field, Tag
 
+from distbandit.errors import BadKey
 from distbandit.experiment.algorithms import Bounds, Lockstep
-from distbandit.experiment.base import BadKey, Choice, Count, NonNegative, OrNone, whole
+from distbandit.experiment.base import Choice, Count, NonNegative, OrNone, whole
 from distbandit.limits import MAX_WINDOW
 
 Bits = Annotated[

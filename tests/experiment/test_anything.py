@@ -5,7 +5,8 @@ from hypothesis import event, given, settings
 from hypothesis import strategies as st
 
 import distbandit
-from distbandit.experiment.algorithms import BUILT_IN, built_in
+from distbandit.experiment.algorithms import built_in
+from distbandit.experiment.catalog import BUILT_IN
 from distbandit.experiment.keys import assigned
 from tests.support import LOCKSTEP, run
 
