@@ -1,4 +1,4 @@
-"""Where each built-in algorithm lives."""
+"""Where each built-in algorithm and world lives."""
 
 # Each is imported at its first use. It is a class of settings, or a protocol that is a dataclass.
 BUILT_IN = {
@@ -20,3 +20,6 @@ BUILT_IN = {
     "triggered": "published.triggered:Triggered",
     "dispatch": "published.dispatch.protocol:Dispatch",
 }
+
+# Each is a class whose parameters after `world` are its keys.
+WORLDS: dict[str, str] = {}
