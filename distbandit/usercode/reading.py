@@ -6,9 +6,9 @@ import sys
 import types
 from contextlib import suppress
 from pathlib import Path
+from typing import Any, Protocol
 
 from distbandit.errors import BadKey, InputError
-from distbandit.experiment.algorithms import OwnPolicy
 from distbandit.tables.encodings import read_text
 from distbandit.usercode.identity import Survey, digest_of, uses_of
 from distbandit.usercode.modules import (
@@ -23,16 +23,33 @@ from distbandit.usercode.snapshot import snapshot
 from distbandit.usercode.user_code import UserCode
 
 POLICY_ONLY = ("sync", "anytime")
+_MAIN_METHODS = ("choose", "node", "swarm", "pay")
 _MOST_PARTS = 60  # They only name a difference; the digest of the whole finds it.
 
 
-def read_code(settings: OwnPolicy, folder: Path) -> UserCode:
-    if settings.policy is not None:
-        return _code_of_class(settings.policy)
-    file, _, class_name = settings.name.rpartition(":")
+class OwnPolicy(Protocol):
+    """The keys of an algorithm that is the user's own."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def policy(self) -> type | None: ...
+    @property
+    def options(self) -> dict[str, Any]: ...
+
+
+def read_class(given: str | type, folder: Path, key: str) -> UserCode:
+    """A class itself, or "file.py:Class" relative to `folder`. `key` is named in a complaint."""
+    if isinstance(given, type):
+        return _code_of_class(given)
+    file, _, class_name = given.rpartition(":")
     if not file or not class_name:
-        raise BadKey("algorithm.name", settings.name, 'should be "file.py:Class".')
+        raise BadKey(key, given, 'should be "file.py:Class".')
     return _code_of_file(folder / Path(file).expanduser(), class_name.strip())
+
+
+def read_code(settings: OwnPolicy, folder: Path) -> UserCode:
+    return read_class(settings.policy or settings.name, folder, "algorithm.name")
 
 
 def check_calls(code: UserCode, settings: OwnPolicy) -> None:
@@ -54,8 +71,10 @@ def check_calls(code: UserCode, settings: OwnPolicy) -> None:
 
 
 def _check_policy(who: str, kind: type) -> None:
-    if not hasattr(kind, "choose") and callable(node := getattr(kind, "node", None)):
-        raise InputError(f"{_definition(node, who)}: write `async def node`, to make a protocol.")
+    for name in ("node", "swarm"):
+        if not hasattr(kind, "choose") and callable(script := getattr(kind, name, None)):
+            place = _definition(script, who)
+            raise InputError(f"{place}: write `async def {name}`, to make a protocol.")
     for method in ("choose(self, t)", "observe(self, arm, reward)"):
         if not callable(getattr(kind, method.partition("(")[0], None)):
             raise InputError(
@@ -132,7 +151,7 @@ def _code_of_class(kind: type) -> UserCode:
     except Exception as error:
         survey.doubts.append(f"its modules cannot be copied ({error})")
         copy = _snapshot_without_modules(kind, bases)
-    methods = (getattr(getattr(kind, name, None), "__code__", None) for name in ("choose", "node"))
+    methods = (getattr(getattr(kind, name, None), "__code__", None) for name in _MAIN_METHODS)
     return UserCode(
         file=next((method.co_filename for method in methods if method), kind.__module__),
         class_name=kind.__name__,

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import groupby
 from pathlib import Path
 
 from distbandit.errors import InputError
@@ -18,6 +19,7 @@ from distbandit.usercode.identity import digest_of
 from distbandit.usercode.modules import ModuleText, PrivateModules
 
 _PACKAGE = str(Path(__file__).parents[1])
+_MOST_FRAMES = 20
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,15 @@ class UserCode:
 
     @property
     def is_protocol(self) -> bool:
-        return inspect.iscoroutinefunction(inspect.unwrap(getattr(self.loaded, "node", len)))
+        return self.awaits("node") or self.awaits("swarm")
+
+    def awaits(self, method: str) -> bool:
+        """Whether the class has an `async def` of this name."""
+        return inspect.iscoroutinefunction(inspect.unwrap(getattr(self.loaded, method, len)))
+
+    def for_participant(self) -> type:
+        """The class from which to make one participant's instance, within `running`."""
+        return self.loaded
 
     @contextmanager
     def running(self) -> Iterator[None]:
@@ -70,15 +80,17 @@ class UserCode:
 
 
 def place_of(frames: list[traceback.FrameSummary], files: frozenset[str]) -> str | None:
-    """The innermost line in these files, or else outside distbandit."""
+    """Every line in these files, the innermost last; or else the innermost outside distbandit."""
     theirs = [frame for frame in frames if frame.filename in files] or [
         frame
         for frame in frames[1:]
         if not frame.filename.startswith((_PACKAGE, "<frozen")) and frame.name != "__exit__"
-    ]
-    if not theirs:
-        return None
-    return f"{theirs[-1].filename}, line {theirs[-1].lineno}, in {theirs[-1].name}"
+    ][-1:]
+    lines = (f"{frame.filename}, line {frame.lineno}, in {frame.name}" for frame in theirs)
+    places = [place for place, _ in groupby(lines)]  # A recursion repeats its line.
+    if (more := len(places) - _MOST_FRAMES) > 0:
+        places[_MOST_FRAMES // 2 : -_MOST_FRAMES // 2] = [f"{more:,} more"]
+    return "\n  then ".join(places) or None
 
 
 @contextmanager
