@@ -7,18 +7,47 @@ from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field, model_validator
+from pydantic import Discriminator, Field, Tag, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
-from distbandit.errors import BadKey
-from distbandit.experiment.base import Choice, Flag, NonNegative, Positive, Real, Section, whole
-from distbandit.limits import MAX_ARMS
+from distbandit.errors import BadKey, InputError
+from distbandit.experiment.base import (
+    Choice,
+    Flag,
+    NonNegative,
+    OrNone,
+    Positive,
+    Real,
+    Section,
+    whole,
+)
+from distbandit.experiment.topology import Wiring
+from distbandit.limits import MAX_ARMS, MAX_NODES
+from distbandit.spelling import show
 from distbandit.tables.arm_table import ArmTable
 from distbandit.usercode.identity import digest_of
 
 Reward = Annotated[float, Field(strict=True, ge=0, le=1)]
 _PER_ARM = Field(min_length=1, max_length=MAX_ARMS)
 _SOURCES = ("count", "means", "weights", "file", "frame")
+_GOALS = {"own": 1.0, "shared": 0.0}
+
+
+def _shape(means: Any) -> str:
+    has_rows = isinstance(means, list) and means and isinstance(means[0], list)
+    return "<rows>" if has_rows else "<row>"
+
+
+_Row = Annotated[list[OrNone[Real]], _PER_ARM]
+Means = Annotated[
+    Annotated[list[Real], _PER_ARM, Tag("<row>")]
+    | Annotated[list[_Row], Field(min_length=1, max_length=MAX_NODES), Tag("<rows>")],
+    Discriminator(_shape),
+]
+Goal = Annotated[
+    Annotated[Choice[Literal["own", "shared"]], Tag("<name>")] | Annotated[Reward, Tag("<number>")],
+    Discriminator(lambda value: "<name>" if isinstance(value, str) else "<number>"),
+]
 
 
 def _is_frame(value: object) -> bool:
@@ -55,8 +84,12 @@ class Arms(Section):
     """The law of the rewards. `counts` and `weights` imply discrete."""
     count: Annotated[int, *whole(1, MAX_ARMS)] | None = None
     """This many arms, with means drawn uniformly from [0, 1] for each run."""
-    means: Annotated[list[Real], _PER_ARM] | None = None
-    """The mean of each arm."""
+    means: Means | None = None
+    """The mean of each arm, or a row of them for each node, with "none" for an arm it lacks."""
+    spread: NonNegative = 0.0
+    """Each run adds a normal deviation of this size to each node's means."""
+    goal: Goal = "own"
+    """An arm's worth to a node: its own mean, the mean over the nodes, or the share of its own."""
     sd: Positive | None = None
     """For gaussian: the known standard deviation."""
     values: Annotated[list[Reward], Field(min_length=1)] | None = None
@@ -109,6 +142,7 @@ class Arms(Section):
             if getattr(self, key) is not None and sources[0] not in ("file", "frame"):
                 raise BadKey(key, None, "applies only to a table. Remove it, or give a file.")
         self._check_kind()
+        self._check_means()
         self._check_layout()
         self._check_weights()
         return self
@@ -125,10 +159,16 @@ class Arms(Section):
             raise BadKey("kind", self.kind, f"does not fit the other keys. {mend}")
         if self.counts and self.columns and self.columns.given().keys() - {"name"}:
             raise BadKey("columns", None, "may give only name, as counts gives the rewards.")
-        for arm, mean in enumerate(self.means or ()):
-            if self.kind == "bernoulli" and not 0 <= mean <= 1:
-                mend = 'Bring it inside, or set kind = "gaussian".'
-                raise BadKey(f"means[{arm}]", mean, f"is outside [0, 1]. {mend}")
+
+    def _check_means(self) -> None:
+        rows: list[Any] = self.means or []
+        if _shape(rows) == "<rows>":
+            _check_rows(rows)
+        means = np.array(rows, float)
+        for place in np.argwhere((means < 0) | (means > 1)) if self.kind == "bernoulli" else ():
+            complaint = 'is outside [0, 1]. Bring it inside, or set kind = "gaussian".'
+            key = "means" + "".join(f"[{step}]" for step in place)
+            raise BadKey(key, float(means[tuple(place)]), complaint)
 
     def _check_layout(self) -> None:
         if self.range and not self.range[0] < self.range[1]:
@@ -148,6 +188,20 @@ class Arms(Section):
                 raise BadKey(f"weights[{arm}]", row, complaint)
 
 
+def _check_rows(rows: list[list[float | None]]) -> None:
+    for node, row in enumerate(rows):
+        if len(row) != len(rows[0]):
+            complaint = f"has {len(row):,} means, and the first row has {len(rows[0]):,}."
+            mend = 'Give each node a cell for each arm, with "none" for one that it lacks.'
+            raise BadKey(f"means[{node}]", None, f"{complaint} {mend}")
+        if all(mean is None for mean in row):
+            raise BadKey(f"means[{node}]", None, "leaves its node no arm. Give it at least one.")
+    for arm, column in enumerate(zip(*rows, strict=True)):
+        if all(mean is None for mean in column):
+            complaint = f'is "none" for arm {arm} in every row. Give it to a node, or remove it.'
+            raise BadKey("means", None, complaint)
+
+
 @dataclass(frozen=True, eq=False)
 class ArmSet:
     """Arms as arrays, with any table read."""
@@ -155,11 +209,20 @@ class ArmSet:
     kind: str
     count: int
     sd: float
-    means: NDArray[np.float64] | None  # [K], or None where each run draws its own
+    # [K], or None where each run draws its own. With rows, over the nodes that have the arm.
+    means: NDArray[np.float64] | None
     values: NDArray[np.float64]  # [V], empty unless discrete
-    probabilities: NDArray[np.float64]  # [K, V]
+    probabilities: NDArray[np.float64]  # [K, V], or with rows [M * K, V], node by node
     table: ArmTable
     shuffle: bool = False
+    node_means: NDArray[np.float64] | None = None  # [M, K], NaN where a node lacks the arm
+    spread: float = 0.0
+    goal: float = 1.0  # the share of a node's own mean in an arm's worth
+
+    @property
+    def differ(self) -> bool:
+        """Whether each node has means of its own."""
+        return self.node_means is not None or self.spread > 0
 
     @cached_property
     def identity(self) -> dict[str, Any]:
@@ -167,8 +230,13 @@ class ArmSet:
         identity: dict[str, Any] = {"kind": self.kind, "count": self.count, "sd": self.sd}
         if self.shuffle:
             identity["shuffle"] = True
+        if self.spread:
+            identity["spread"] = self.spread
+        if self.differ and self.goal != 1:
+            identity["goal"] = self.goal
         if self.means is not None:
-            arrays = (self.means, self.values, self.probabilities)
+            means = self.means if self.node_means is None else self.node_means
+            arrays = (means, self.values, self.probabilities)
             digest = digest_of(b"".join(array.tobytes() for array in arrays))
             identity["means"] = f"sha256 {digest}"
         return identity
@@ -188,10 +256,20 @@ def resolve_arms(arms: Arms, folder: Path) -> ArmSet:
     values, probabilities, means = np.zeros(0), np.zeros((0, 0)), None
     if table.weights is not None:
         values, weights = np.array(table.values, float), np.array(table.weights, float)
+        lacking = ~weights.any(axis=1)
+        weights[lacking] = 1  # It is never drawn from, but is still a law.
         probabilities = weights / weights.sum(axis=1, keepdims=True)
-        means = np.minimum((probabilities * values).sum(axis=1), 1.0)
+        means = np.where(lacking, np.nan, np.minimum((probabilities * values).sum(axis=1), 1.0))
+        if table.node_names:
+            means = means.reshape(len(table.node_names), -1)
+        if arms.spread:
+            complaint = "does not apply to discrete arms, whose means follow from their weights."
+            raise BadKey("arms.spread", arms.spread, f"{complaint} Remove it.")
     elif table.means is not None:
         means = np.array(table.means, float)
+    node_means = None
+    if means is not None and means.ndim == 2:
+        node_means, means = means, np.nanmean(means, axis=0)
     count = (arms.count or 0) if means is None else len(means)
     if arms.names is not None:
         if len(arms.names) != count:
@@ -200,7 +278,47 @@ def resolve_arms(arms: Arms, folder: Path) -> ArmSet:
             )
         table = replace(table, names=arms.names)
     kind = "discrete" if table.weights is not None else arms.kind.replace("discrete", "bernoulli")
-    return ArmSet(kind, count, arms.sd or 0.0, means, values, probabilities, table, arms.shuffle)
+    goal = _GOALS[arms.goal] if isinstance(arms.goal, str) else arms.goal
+    if goal != 1 and node_means is None and "spread" not in arms.model_fields_set:
+        idle = f"arms.goal = {show(arms.goal)} has no effect, as all nodes have the same means."
+        table = replace(table, warnings=[*table.warnings, idle])
+    return ArmSet(
+        kind=kind,
+        count=count,
+        sd=arms.sd or 0.0,
+        means=means,
+        values=values,
+        probabilities=probabilities,
+        table=table,
+        shuffle=arms.shuffle,
+        node_means=node_means,
+        spread=arms.spread,
+        goal=goal,
+    )
+
+
+def match_nodes(arms: ArmSet, wiring: Wiring, nodes: int) -> tuple[ArmSet, Wiring]:
+    """Each node's arms at that node's index, and the table's names for nodes that have none."""
+    if arms.node_means is None:
+        return arms, wiring
+    wiring.check(nodes)
+    names = arms.table.node_names
+    if len(arms.node_means) != nodes:
+        source = "the table of arms names" if names else "arms.means has rows for"
+        complaint = f"but {source} {len(arms.node_means):,} nodes. Make them agree."
+        whose = f"network.topology has {nodes:,} nodes," if wiring.listed else f"= {nodes:,},"
+        raise InputError(f"{'nodes ' * (not wiring.listed)}{whose} {complaint}")
+    rows = wiring.rows_of(names) if names else wiring.in_order(range(nodes))
+    if names:
+        names = [names[row] for row in rows]
+        wiring = wiring if wiring.names else replace(wiring, called=names)
+    if rows == sorted(rows):
+        return arms, wiring
+    laws = arms.probabilities
+    if laws.size:
+        laws = laws.reshape(nodes, arms.count, -1)[rows].reshape(laws.shape)
+    table = arms.table.with_nodes(rows)
+    return replace(arms, node_means=arms.node_means[rows], probabilities=laws, table=table), wiring
 
 
 def _table_of(arms: Arms, folder: Path) -> ArmTable:

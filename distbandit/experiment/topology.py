@@ -1,24 +1,33 @@
 """`network.topology`, and the links that it resolves to."""
 
+import difflib
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import Field, model_serializer, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
-from distbandit.errors import BadKey
+from distbandit.errors import BadKey, InputError
 from distbandit.experiment.base import Choice, Section, whole
 from distbandit.limits import MAX_LINKS, MAX_NODES
+from distbandit.spelling import show
 from distbandit.tables.link_lists import (
     LinkList,
     links_of_edges,
     links_of_file,
     links_of_graph,
 )
+from distbandit.tables.names import as_numbers, normal
 from distbandit.usercode.identity import digest_of
 
+T = TypeVar("T")
 _SOURCES = ("kind", "edges", "file", "graph")
+# Text that names no kind is a file if it has a dot, a slash or a digit: `out.x`, `./links`.
+FILE_PATTERN = r"[./\\0-9]"
 _PARAMETERS = {"erdos_renyi": "p", "random_regular": "degree"}
 Kind = Literal["complete", "ring", "line", "star", "grid", "erdos_renyi", "random_regular"]
 
@@ -42,8 +51,7 @@ class Topology(Section):
     @classmethod
     def prepare(cls, data: Any) -> Any:
         if isinstance(data, str):
-            is_file = Path(data).suffix.lower() in (".csv", ".tsv", ".txt", ".gml", ".graphml")
-            return {"file" if is_file else "kind": data}
+            return {"file" if re.search(FILE_PATTERN, data) else "kind": data}
         if isinstance(data, list):
             return {"edges": data}
         return {"graph": data} if hasattr(data, "adj") else data
@@ -74,6 +82,7 @@ class Wiring:
     kind: str = field(compare=False)  # "listed" for a graph that is given
     parameter: float = field(compare=False, default=0)
     listed: LinkList | None = field(compare=False, default=None)
+    called: list[str] | None = field(compare=False, default=None)  # by a table of arms
 
     @property
     def is_random(self) -> bool:
@@ -81,7 +90,7 @@ class Wiring:
 
     @property
     def names(self) -> list[str] | None:
-        return self.listed.names if self.listed else None
+        return self.called or (self.listed.names if self.listed else None)
 
     def check(self, nodes: int) -> None:
         if self.listed and self.listed.nodes != nodes:
@@ -101,15 +110,55 @@ class Wiring:
             complaint = f"makes {links:,.0f} links, above the limit of {MAX_LINKS:,}. Lower it."
             raise BadKey(f"network.topology.{_PARAMETERS[self.kind]}", self.parameter, complaint)
 
-    def number_of(self, node: int | str, nodes: int) -> int:
-        """Of the node that `coordinator_at` gives by number or by name."""
-        if isinstance(node, str) and node in (self.names or ()):
-            return (self.names or []).index(node)
-        if isinstance(node, int) and node < nodes:
-            return node
-        named = f', or a name such as "{self.names[0]}"' if self.names else ""
-        complaint = f"is no node. Give a number from 0 to {nodes - 1}{named}."
-        raise BadKey("network.coordinator_at", node, complaint)
+    def number_of(self, node: int | str, nodes: int, key: str = "network.coordinator_at") -> int:
+        """The index of a node, from its name or number as the user gave it in `key`."""
+        if (index := self._find(node, nodes)) is not None:
+            return index
+        own, names = self._numbers, self.names or []
+        least, most = (min(own), max(own)) if own else (0, nodes - 1)
+        gaps = " that a node has" * (most - least >= nodes)
+        mend = f"Give a number from {least} to {most}{gaps}"
+        if names and not as_numbers(names):
+            close = difflib.get_close_matches(str(node).title(), names, n=3)
+            mend += f", or a name such as {' or '.join(map(show, close or names[:1]))}"
+        raise BadKey(key, node, f"is no node. {mend}.")
+
+    def in_order(self, values: Sequence[T]) -> list[T]:
+        """By index, from a list with a value for each node. That goes by their own numbers."""
+        if not (own := self._numbers):
+            return list(values)
+        by_number = dict(zip(sorted(own), values, strict=True))
+        return [by_number[number] for number in own]
+
+    def rows_of(self, names: list[str]) -> list[int]:
+        """For each node, its place among the names that a table of arms gives the nodes."""
+        nodes, own = len(names), as_numbers(names)
+        indices = [self._find(name, nodes) for name in names]
+        if None not in indices and len(set(indices)) == nodes:
+            return sorted(range(nodes), key=lambda row: indices[row] or 0)
+        if self.names:
+            stray = names[indices.index(None) if None in indices else 0]
+            raise InputError(
+                f"The table of arms has a node {show(stray)}, and network.topology has not. Its "
+                f"nodes are {show(self.names)}. Call them alike."
+            )
+        return sorted(range(nodes), key=lambda row: own[row] if own else row)
+
+    def _find(self, node: int | str, nodes: int) -> int | None:
+        name = normal(str(node))
+        if name in self._indices or not (number := as_numbers([name])):
+            return self._indices.get(name)
+        own = self._numbers or range(nodes)
+        return own.index(number[0]) if number[0] in own else None
+
+    @cached_property
+    def _indices(self) -> dict[str, int]:
+        return {normal(name): index for index, name in enumerate(self.names or ())}
+
+    @cached_property
+    def _numbers(self) -> list[int] | None:
+        """The nodes' own, if they have any."""
+        return as_numbers(self.names or ()) or None
 
 
 COMPLETE = Wiring("complete", "complete")

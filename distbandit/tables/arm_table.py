@@ -1,15 +1,33 @@
 """What was read from a table."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 
 @dataclass(frozen=True)
 class ArmTable:
-    means: list[float] | None = None
+    """With `node_names`, or rows of means, there is an entry for each node and arm."""
+
+    means: list[float] | list[list[float | None]] | None = None  # None: the node lacks the arm
     values: list[float] | None = None
-    weights: list[list[float]] | None = None
+    weights: list[list[float]] | None = None  # node by node; all 0 where an arm is lacking
     names: list[str] | None = None
     samples: list[int] | None = None  # on which each arm rests
     warnings: list[str] = field(default_factory=list)
     layout: str | None = None
     reading: str | None = None  # the layout and the columns used, in words
+    node_names: list[str] | None = None
+
+    def with_nodes(self, rows: list[int]) -> Self:
+        """With its nodes in another order."""
+
+        def moved(entries: list[Any] | None) -> list[Any] | None:
+            each = len(entries or ()) // len(rows)
+            return entries and [e for row in rows for e in entries[row * each : (row + 1) * each]]
+
+        return replace(
+            self,
+            means=moved(self.means),
+            weights=moved(self.weights),
+            node_names=moved(self.node_names),
+        )
