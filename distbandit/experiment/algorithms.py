@@ -1,17 +1,16 @@
 """The [algorithm] section: what all algorithms share."""
 
-import importlib
-import inspect
 from functools import cache
-from typing import Annotated, Any, ClassVar, Literal, Self, get_type_hints
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BeforeValidator, Field, JsonValue, create_model, model_validator
+from pydantic import BeforeValidator, Field, JsonValue, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
 from distbandit.errors import BadKey
 from distbandit.experiment.base import Choice, Count, Flag, OrNone, Section, whole
 from distbandit.experiment.catalog import BUILT_IN
-from distbandit.spelling import as_whole, canonical, suggest
+from distbandit.experiment.fields import class_at, section_for
+from distbandit.spelling import canonical, suggest
 
 Bounds = Choice[Literal["hoeffding", "kl"]]
 
@@ -126,28 +125,12 @@ class OwnPolicy(Pooled):
 
 @cache
 def built_in(name: str) -> type[Algorithm]:
-    module, _, class_name = BUILT_IN[name].partition(":")
-    found = getattr(importlib.import_module(f"distbandit.{module}"), class_name)
+    found = class_at(BUILT_IN[name])
     if issubclass(found, Algorithm):
-        return found  # type: ignore[no-any-return]
-    types = get_type_hints(found, include_extras=True)
-    fields: dict[str, Any] = {"name": (Literal[name], name)}
-    for key, parameter in inspect.signature(found).parameters.items():
-        fields[key] = _as_key(types[key], parameter.default), parameter.default
-    settings = create_model(class_name, __base__=BuiltInProtocol, __doc__=found.__doc__, **fields)
+        return found
+    settings = section_for(found, name, BuiltInProtocol)
     settings.protocol = found
     return settings
-
-
-def _as_key(kind: Any, default: Any) -> Any:
-    """A protocol's field, read as the keys of other algorithms are."""
-    if default is None:
-        return OrNone[kind]  # type: ignore[misc]
-    if isinstance(default, str):
-        return Choice[kind]  # type: ignore[misc]
-    if type(default) is int:
-        return Annotated[kind, Field(strict=True), BeforeValidator(as_whole)]
-    return Annotated[kind, Field(strict=True)]
 
 
 def as_table(entry: Any) -> Any:

@@ -1,18 +1,21 @@
 """One point of a sweep, with everything resolved."""
 
-import json
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from distbandit.errors import BadKey, InputError
 from distbandit.experiment.algorithms import Algorithm, BuiltInProtocol
 from distbandit.experiment.arms import ArmSet
+from distbandit.experiment.digests import brief, digest
+from distbandit.experiment.fleet import FleetPlan
 from distbandit.experiment.impairment import Impairment
 from distbandit.experiment.network import PRICES, Network
 from distbandit.experiment.topology import COMPLETE, Wiring
+from distbandit.experiment.world import WorldPlan
 from distbandit.limits import MAX_PULLS
-from distbandit.usercode.identity import digest_of
 from distbandit.usercode.user_code import UserCode
 
 
@@ -31,7 +34,9 @@ class Configuration:
     algorithm: Algorithm
     network: Network  # its topology is resolved in `wiring`
     wiring: Wiring
-    code: UserCode | None
+    code: UserCode | None  # of the algorithm
+    fleet: FleetPlan
+    world: WorldPlan | None
 
     def __post_init__(self) -> None:
         if self.horizon * self.nodes > MAX_PULLS:
@@ -52,6 +57,16 @@ class Configuration:
             return None
         return self.wiring.number_of(given, self.nodes)
 
+    @property
+    def codes(self) -> dict[str, UserCode]:
+        """All of the user's classes, by section."""
+        found = {
+            "algorithm": self.code,
+            "world": self.world.code if self.world else None,
+            "fleet.liars": self.fleet.liar_code,
+        }
+        return {section: code for section, code in found.items() if code}
+
     @cached_property
     def is_protocol(self) -> bool:
         return self.code.is_protocol if self.code else isinstance(self.algorithm, BuiltInProtocol)
@@ -65,11 +80,12 @@ class Configuration:
             if len(values) != self.arms.count:
                 complaint = f"has {len(values)} values for {self.arms.count} arms."
                 raise BadKey(f"impairment.{key}", values, f"{complaint} Give one, or one per arm.")
-        means = self.arms.means
+        means = self.arms.means if self.arms.node_means is None else self.arms.node_means
         if self.arms.kind == "gaussian" and means is not None:
-            for arm in ((means < 0) | (means > 1)).nonzero()[0]:
+            for place in np.argwhere((means < 0) | (means > 1)):
+                key = "arms.means" + "".join(f"[{step}]" for step in place)
                 complaint = "is outside [0, 1], which impairment needs. Rescale the rewards."
-                raise BadKey(f"arms.means[{arm}]", float(means[arm]), complaint)
+                raise BadKey(key, float(means[tuple(place)]), complaint)
 
     @cached_property
     def settings(self) -> dict[str, Any]:
@@ -79,17 +95,18 @@ class Configuration:
             "impairment": self.impairment.model_dump() if self.impairment else {},
             "algorithm": self.algorithm.model_dump(exclude={"label"}, exclude_none=True),
             "network": self.network.model_dump() | self._graph_settings(),
+            "fleet": self.fleet.identity,
+            "world": self.world.identity if self.world else {},
         }
-        if self.code:
-            sections["algorithm"]["name"] = self.code.name
-            for part, digest in self.code.parts.items():
-                sections["algorithm"][f"code.{part}".rstrip(".")] = digest
         settings = {key: getattr(self, key) for key in ("horizon", "nodes", "seed", "checkpoints")}
         for section, table in sections.items():
             for key, value in table.items():
                 if value is not None:
-                    long = isinstance(value, list) and len(value) > 50
-                    settings[f"{section}.{key}"] = f"sha256 {_digest(value)}" if long else value
+                    settings[f"{section}.{key}"] = brief(value)
+        for section, code in self.codes.items():
+            settings[f"{section}.name"] = code.name
+            for part, summary in code.parts.items():
+                settings[f"{section}.code.{part}".rstrip(".")] = summary
         return settings
 
     def _graph_settings(self) -> dict[str, Any]:
@@ -98,6 +115,7 @@ class Configuration:
             "topology": None if self.wiring == COMPLETE else self.wiring.identity,
             "coordinator_at": self.coordinator_at,
             "jitter": self.network.jitter or None,
+            "drop": self.network.drop or None,
         }
 
     @cached_property
@@ -106,9 +124,10 @@ class Configuration:
         unused = PRICES.values() if self.communicates else Network.model_fields
         skipped = {f"network.{key}" for key in (*unused, *["waiting"] * self.is_protocol)}
         deciding = {key: value for key, value in self.settings.items() if key not in skipped}
-        if self.code and self.code.doubt:  # It is like nothing else, here or in any folder.
-            deciding["only"] = self.code.reading, self.label
-        return _digest(deciding)
+        # It is like nothing else, here or in any folder.
+        if readings := [code.reading for code in self.codes.values() if code.doubt]:
+            deciding["only"] = *readings, self.label
+        return digest(deciding)
 
     @property
     def settings_by_source(self) -> dict[str, Any]:
@@ -117,7 +136,7 @@ class Configuration:
         return kept | ({"algorithm.name": self.code.name_by_source} if self.code else {})
 
     def warnings(self) -> list[str]:
-        found = [*self.arms.table.warnings, *(self.code.warnings if self.code else ())]
+        found = list(self.arms.table.warnings)
         arms = self.arms
         if not arms.shuffle and arms.count >= max(50, self.horizon / 20) and arms.is_sorted:
             found.append(
@@ -125,13 +144,11 @@ class Configuration:
                 "so many for the horizon, their order changes the results. Set arms.shuffle = true."
             )
         found += self.wiring.listed.warnings if self.wiring.listed else []
-        if self.code and self.code.doubt:
-            found.append(
-                f"{self.code.class_name} cannot be compared with another run of it, as "
-                f"{self.code.doubt}. So its results are never shared or reused."
-            )
+        for code in self.codes.values():
+            found += code.warnings
+            if code.doubt:
+                found.append(
+                    f"{code.class_name} cannot be compared with another run of it, as "
+                    f"{code.doubt}. So its results are never shared or reused."
+                )
         return found
-
-
-def _digest(value: Any) -> str:
-    return digest_of(json.dumps(value, sort_keys=True))

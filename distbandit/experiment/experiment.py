@@ -9,9 +9,11 @@ from distbandit.errors import BadKey
 from distbandit.experiment.algorithms import AnyAlgorithm, built_in, read_algorithm
 from distbandit.experiment.arms import Arms
 from distbandit.experiment.base import Flag, OrNone, Section, explained, whole
+from distbandit.experiment.fleet import Fleet
 from distbandit.experiment.impairment import Impairment
 from distbandit.experiment.keys import assigned, flattened
 from distbandit.experiment.network import Network
+from distbandit.experiment.world import AnyWorld
 from distbandit.limits import MAX_NODES, MAX_PULLS, MAX_RUNS
 
 _UNSWEPT_SECTIONS = ("runs", "checkpoints", "bounds", "sweep")
@@ -43,6 +45,10 @@ class Experiment(Section):
     """One algorithm, or several to compare."""
     network: Network = Field(default_factory=Network)
     """Delays and prices."""
+    fleet: OrNone[Fleet] = None
+    """Nodes that are slow, fail or lie. None by default."""
+    world: OrNone[AnyWorld] = None
+    """What each round's pulls pay. By default, each arm pays by its own law."""
     sweep: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(default_factory=dict)
     """A list of values for each dotted key. Their product is simulated."""
 
@@ -75,6 +81,7 @@ class Experiment(Section):
             "impairment": Impairment,
             "algorithm": built_in("phased_se"),
             "network": Network,
+            "fleet": Fleet,
         }
         for name, section in sections.items():
             if key in section.model_fields:

@@ -6,11 +6,11 @@ from pydantic import Discriminator, Field, Tag
 
 from distbandit.experiment.base import Choice, NonNegative, OrNone, Positive, Section, whole
 from distbandit.experiment.topology import Topology
-from distbandit.limits import MAX_NODES, MAX_PULLS
+from distbandit.limits import MAX_PULLS
 
 PRICES = {"syncs": "cost_per_sync", "messages": "cost_per_message", "bytes": "cost_per_byte"}
 NodeName = Annotated[
-    Annotated[int, *whole(0, MAX_NODES), Tag("<number>")] | Annotated[str, Tag("<name>")],
+    Annotated[int, *whole(0, 2**63 - 1), Tag("<number>")] | Annotated[str, Tag("<name>")],
     Discriminator(lambda value: "<name>" if isinstance(value, str) else "<number>"),
 ]
 
@@ -30,6 +30,8 @@ class Network(Section):
     """Bytes per round on each link. Unlimited by default."""
     loss: Annotated[float, Field(strict=True, ge=0, le=0.999)] = 0.0
     """The probability that a message is lost on a link and sent again."""
+    drop: Annotated[float, Field(strict=True, ge=0, le=1)] = 0.0
+    """The probability that a link is down in a round. What is sent over it is lost for good."""
     waiting: Choice[Literal["play", "idle"]] = "play"
     """What a node does during a sync: pull its best arm, or nothing."""
     cost_per_sync: NonNegative = 0.0

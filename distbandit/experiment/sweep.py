@@ -1,27 +1,24 @@
 """From an experiment to its configurations."""
 
-import itertools
 import json
 import math
 from collections import Counter
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from distbandit.errors import BadKey, InputError
 from distbandit.experiment.algorithms import Algorithm, OwnPolicy, read_algorithm
-from distbandit.experiment.arms import resolve_arms
 from distbandit.experiment.base import Section, explained
 from distbandit.experiment.configuration import Configuration
 from distbandit.experiment.experiment import Experiment
-from distbandit.experiment.keys import applies, assigned, assigned_to_algorithm
-from distbandit.experiment.topology import Topology, resolve_topology
+from distbandit.experiment.keys import applies, assigned_to_algorithm
+from distbandit.experiment.own_class import CodeReader
+from distbandit.experiment.scenes import product, scenes
 from distbandit.limits import MAX_CONFIGURATIONS
 from distbandit.usercode.identity import digest_of
 from distbandit.usercode.reading import POLICY_ONLY, check_calls, read_code
 from distbandit.usercode.user_code import UserCode
 
 Params = dict[str, Any]
-_SECTIONS = ("arms", "impairment", "network", "horizon", "nodes", "seed")
 
 
 class _Variant(NamedTuple):
@@ -45,25 +42,21 @@ def expand(experiment: Experiment) -> list[Configuration]:
             f"The sweep makes {count:,} configurations, above the limit of "
             f"{MAX_CONFIGURATIONS:,}. Shorten its lists, or split the experiment."
         )
-    # Each section is checked once for each of its own values, not once per configuration.
-    choices = [list(_section_choices(experiment, section)) for section in _SECTIONS]
+    settings = list(scenes(experiment, CodeReader(experiment._folder)))
     short = short_keys(list(sweep))
     configurations = []
     for series, base, code, named, keys in variants:
-        for own in _product({key: sweep[key] for key in keys}):
+        for own in product({key: sweep[key] for key in keys}):
             algorithm = _swept_algorithm(base, own)
             if isinstance(algorithm, OwnPolicy) and code:
                 if "algorithm.policy" in own:
                     code = read_code(algorithm, experiment._folder)
                 check_calls(code, algorithm)
                 algorithm = algorithm.model_copy(update={"policy": None})  # `code` travels.
-            for picks in itertools.product(*choices):
-                merged = named | own | {k: v for params, _ in picks for k, v in params.items()}
+            for swept, fields in settings:
+                merged = named | own | swept
                 params = {key: jsonable(merged[key]) for key in sweep if key in merged}
                 parts = [f"{short[key]}={spell(params[key])}" for key in params if key not in named]
-                fields = {name: value for _, given in picks for name, value in given.items()}
-                if fields["wiring"].listed and "nodes" not in experiment.model_fields_set:
-                    fields["nodes"] = fields["wiring"].listed.nodes
                 configurations.append(
                     Configuration(
                         label=", ".join([series, *parts]),
@@ -108,38 +101,9 @@ def spell(value: Any) -> str:
     return str(value).lower() if value is None or isinstance(value, bool) else str(value)
 
 
-def _product(lists: dict[str, list[Any]]) -> Iterator[Params]:
-    for values in itertools.product(*lists.values()):
-        yield dict(zip(lists, values, strict=True))
-
-
 def short_keys(keys: list[str]) -> dict[str, str]:
     endings = Counter(key.rpartition(".")[2] for key in keys)
     return {key: end if endings[end := key.rpartition(".")[2]] == 1 else key for key in keys}
-
-
-def _section_choices(experiment: Experiment, section: str) -> Iterator[tuple[Params, Params]]:
-    """Each of a section's swept values, with the fields of a configuration that it gives."""
-    own = {key: values for key, values in experiment.sweep.items() if key.split(".")[0] == section}
-    # The least that makes an experiment, so that checking it costs only this section.
-    bare = {"horizon": 1, "arms": {"count": 1}, section: getattr(experiment, section)}
-    for params in _product(own):
-        data = bare
-        for key, value in params.items():
-            data = assigned(data, key, value)
-        with explained():
-            checked = getattr(Experiment.model_validate(data), section)
-        yield params, _resolved(experiment, section, checked)
-
-
-def _resolved(experiment: Experiment, section: str, value: Any) -> Params:
-    if section == "arms":
-        return {"arms": resolve_arms(value, experiment._folder)}
-    if section != "network":
-        return {section: value}
-    wiring = resolve_topology(value.topology, experiment._folder)
-    network = value.model_copy(update={"topology": Topology(kind="complete")})  # `wiring` travels.
-    return {"network": network, "wiring": wiring}
 
 
 def _variants(experiment: Experiment) -> list[_Variant]:
