@@ -38,11 +38,30 @@ def cross(conditions: Conditions, stream: Record, latency: int) -> tuple[int, fl
 
 
 @inlined
-def arrival(conditions: Conditions, unhindered: float, ahead: float, hops: int, size: int) -> float:
-    """`unhindered` is the round of sending plus those of the crossings, and `ahead` the arrival
-    of the last message between the same two. Kernels and plain Python both call this."""
-    start = unhindered if unhindered > ahead else ahead
+def _transfer(conditions: Conditions, size: int) -> float:
+    # The nudge keeps 21 bytes at 0.7 a round, 30.000000000000004 in floats, at 30.
+    return -(-size / conditions.bandwidth * (1 - 2.0**-51) // 1)
+
+
+@inlined
+def enqueue(
+    conditions: Conditions, since: int, backlog: int, sent: int, size: int
+) -> tuple[int, int]:
+    """A pair's queue with one more message: since when it is busy, and the bytes since then.
+
+    Both are whole numbers, so no rounding builds up. Kernels and plain Python both call this.
+    """
+    if conditions.bandwidth and since + _transfer(conditions, backlog) > sent:
+        return since, backlog + size
+    return sent, size
+
+
+@inlined
+def arrival(
+    conditions: Conditions, queue: tuple[int, int], size: int, hops: int, underway: float
+) -> float:
+    """Of the last message in the queue, unless the one before it arrives later."""
+    since, backlog = queue
     if conditions.bandwidth:
-        # The nudge keeps 21 bytes at 0.7 a round, 30.000000000000004 in floats, at 30.
-        return start + hops * -(-size / conditions.bandwidth * (1 - 2.0**-51) // 1)
-    return start
+        underway += _transfer(conditions, backlog) + (hops - 1) * _transfer(conditions, size)
+    return since + underway

@@ -112,6 +112,7 @@ def _carry(
             ways[run, at].link_bytes += attempts * lengths[run, node]
             at = tree[at].parent
         # Nothing is ahead of it, as a sync waits for all its messages.
-        way.delay = arrival(conditions, underway, 0.0, way.hops, int(lengths[run, node]))
+        size = int(lengths[run, node])
+        way.delay = arrival(conditions, (0, size), size, way.hops, underway)
         by_node[run, node, meter] += way.attempts
         by_node[run, node, meter + 1] += way.attempts * lengths[run, node]

@@ -10,7 +10,7 @@ import numpy as np
 
 from distbandit.bandit.compiled import Array, Records, direct, kernel
 from distbandit.bandit.streams import LOSS_UP, Key, new_streams, open_stream
-from distbandit.network.links import Conditions, arrival, cross
+from distbandit.network.links import Conditions, arrival, cross, enqueue
 from distbandit.network.routes import Routes
 from distbandit.protocols.mistakes import Mistake
 
@@ -34,6 +34,7 @@ class _Pair:
     hops: int
     latency: int
     latencies: Array | None  # of each link, where chance has a part
+    queue: tuple[int, int] = (0, 0)
     last_arrival: float = 0
     messages: int = 0
     bytes: int = 0
@@ -69,8 +70,9 @@ class Post:
             attempts, underway = pair.hops, pair.latency + 0.0
             if pair.latencies is not None:
                 attempts, underway = self._cross_by_chance(sender, pair.latencies)
-            due = arrival(self._conditions, now + underway, pair.last_arrival, pair.hops, size)
-            pair.last_arrival = due
+            pair.queue = enqueue(self._conditions, *pair.queue, now, size)
+            due = arrival(self._conditions, pair.queue, size, pair.hops, underway)
+            pair.last_arrival = due = max(due, pair.last_arrival)
             pair.messages += attempts
             pair.bytes += attempts * size
             charged += attempts

@@ -5,6 +5,7 @@ import math
 import random
 import zlib
 from collections import Counter
+from fractions import Fraction
 
 import networkx as nx
 import pytest
@@ -82,7 +83,7 @@ NAMED = ["complete", "ring", "line", "star", "grid", {"kind": "erdos_renyi", "p"
 @st.composite
 def experiments(draw, by_chance=True):
     nodes, topology = draw(graphs() | st.tuples(st.integers(1, 7), st.sampled_from(NAMED)))
-    optional = {"latency": st.integers(0, 4), "bandwidth": st.sampled_from([0.5, 4.0, 30.0])}
+    optional = {"latency": st.integers(0, 4), "bandwidth": st.sampled_from([0.7, 4.0, 30.0, 1e6])}
     if by_chance:
         optional |= {"loss": st.floats(0, 0.6), "jitter": st.integers(0, 9)}
     verbs = draw(st.lists(st.sampled_from(VERBS), min_size=1, max_size=6))
@@ -138,13 +139,17 @@ def test_order_charges_and_rounds(experiment):
 @given(experiments(by_chance=False))
 def test_arrivals_follow_the_formula(experiment):
     story, network = trace(**experiment), experiment["network"]
-    graph, last = nx.Graph(), Counter()
+    graph, free, last = nx.Graph(), Counter(), Counter()
     # A hop weighs a hundredth of a round, which breaks ties and leaves the latency plain.
     graph.add_weighted_edges_from((a, b, 100 * n + 1) for a, b, n, *_ in story.links.iter_rows())
     for row in story.messages.iter_rows(named=True):
         pair = row["sender"], row["receiver"]
         latency, hops = divmod(nx.dijkstra_path_length(graph, *pair), 100)
-        transfer = hops * math.ceil(row["bytes"] / network.get("bandwidth", math.inf))
-        last[pair] = max(row["sent"] + latency, last[pair]) + transfer
+        transfer = (
+            row["bytes"] / Fraction(str(network["bandwidth"])) if "bandwidth" in network else 0
+        )
+        free[pair] = max(row["sent"], free[pair]) + transfer
+        unhindered = math.ceil(free[pair]) + (hops - 1) * math.ceil(transfer) + latency
+        last[pair] = max(unhindered, last[pair])
         assert (row["hops"], row["arrived"]) == (hops, last[pair])
         assert json.loads(row["contents"])[1] == row["sent"]
