@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from distbandit.experiment.configuration import Configuration
 from distbandit.experiment.topology import Wiring
+from distbandit.network.centre import centre_of
 from distbandit.network.graphs import Graph, build_graph
 
 _MOST_REMEMBERED = 2 * 10**6  # entries of shortest-path trees
@@ -42,9 +43,7 @@ class Routes:
             return self._at
         if self._wiring.kind in ("complete", "ring") or self.nodes == 1:  # All nodes are alike.
             return 0
-        import networkx as nx
-
-        return int(min(nx.center(self.graph, usebounds=True)))
+        return centre_of(self.graph)
 
     def neighbours(self, node: int) -> list[int]:
         if self.complete or node == self.nodes:
