@@ -11,6 +11,7 @@ from heapq import heappop, heappush
 from pathlib import Path
 from typing import Any
 
+from distbandit.algorithms.problem import Problem
 from distbandit.errors import InputError
 from distbandit.protocols.mistakes import (
     ONLY_VERBS,
@@ -27,9 +28,9 @@ Script = Coroutine[Any, None, Any]
 _ASYNCIO = str(Path(traceback.__file__).with_name("asyncio"))
 
 
-def most_waves(nodes: int) -> int:
-    """Between two rounds. It leaves room to pass a token round all nodes several times."""
-    return 10_000 + 10 * nodes
+def most_waves(problem: Problem) -> int:
+    """Between two rounds. It leaves room to go round all nodes, or all arms, several times."""
+    return 10_000 + 10 * (problem.nodes + problem.arms)
 
 
 class Waves:
@@ -58,7 +59,7 @@ class Waves:
     def _run_to_horizon(self) -> None:
         scene, alarms, sleepers = self._scene, self._alarms, self._sleepers
         letters, horizon = scene.post.times, scene.problem.horizon
-        now, waves, limit = 0, 0, most_waves(scene.problem.nodes)
+        now, waves, limit = 0, 0, most_waves(scene.problem)
         while now < horizon:
             if letters and letters[0] == now:
                 self._deliver()

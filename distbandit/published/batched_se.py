@@ -41,8 +41,8 @@ class BatchedSE:
 
         for batch in range(1, self.batches + 1):
             rounds = self.end_of(batch, node.nodes * node.horizon) // node.nodes - node.now
-            for arm in live:
-                await play(arm, max(rounds, 0) // len(live))
+            for arm in live if rounds >= len(live) else ():
+                await play(arm, rounds // len(live))
             if batch == self.batches or len(live) == 1:
                 break
             news = (known - reported)[live].ravel().tolist()

@@ -150,6 +150,11 @@ def test_batches_end_on_their_grid(grid, ends):
     assert story.messages.filter(direction="up")["sent"].to_list() == ends
 
 
+def test_batched_se_takes_more_arms_than_a_batch_has_rounds():
+    results = run(horizon=1000, runs=1, arms=[1] * 12_000, algorithm="batched_se")
+    assert results.runs["syncs"].to_list() == [2]
+
+
 def test_triggered_sends_when_its_news_would_double_what_all_know():
     messages = trace(horizon=100, nodes=2, arms=[1], algorithm="triggered").messages.filter(node=0)
     assert [json.loads(each)[1] for each in messages["contents"]] == [1, 1, 2, 4, 8, 16, 32]

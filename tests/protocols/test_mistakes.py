@@ -46,7 +46,7 @@ MISTAKES = {
     "node.send(0, np.zeros(2 * 10**6))": "above the limit of 10 MB",
     "while True: node.send(0, 1)": "1,001 messages of 1,001 bytes are unread",
     "while True: node.send(0, bytes(10**6))": "or 500 MB",
-    "while True: await node.receive()": "10,030 waves have passed and no round",
+    "while True: await node.receive()": "10,050 waves have passed and no round",
     "while True: await node.pull(0, 0)": "waves have passed",
     "node.learner('ucb1')": 'Did you mean "ucb"?',
     "node.learner('thompson', alpha=1)": "learner.alpha = 1.0 applies only to ucb",
