@@ -11,6 +11,7 @@ import numpy as np
 
 from distbandit.bandit.streams import POLICY, new_generator
 from distbandit.network.graphs import Graph
+from distbandit.network.private_view import private_view
 from distbandit.protocols.mistakes import CallSite, Mistake, forgotten_await, whole_number
 from distbandit.protocols.payloads import decode, encode
 from distbandit.protocols.post import Letter
@@ -61,10 +62,10 @@ class Participant:
         """The nodes one link away, ascending. For the coordinator, all nodes."""
         return self._scene.routes.neighbours(self._number)
 
-    @property
+    @cached_property
     def graph(self) -> Graph:
         """A frozen networkx graph of the nodes. Each link has its `latency`."""
-        return self._scene.graph
+        return private_view(self._scene.routes.graph)
 
     @property
     def coordinator_at(self) -> int:
