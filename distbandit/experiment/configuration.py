@@ -37,6 +37,7 @@ class Configuration:
     code: UserCode | None  # of the algorithm
     fleet: FleetPlan
     world: WorldPlan | None
+    idle: list[str]  # warnings of keys with no effect, shared by all of the experiment's
 
     def __post_init__(self) -> None:
         if self.horizon * self.nodes > MAX_PULLS:
@@ -136,7 +137,7 @@ class Configuration:
         return kept | ({"algorithm.name": self.code.name_by_source} if self.code else {})
 
     def warnings(self) -> list[str]:
-        found = list(self.arms.table.warnings)
+        found = [*self.idle, *self.arms.table.warnings]
         arms = self.arms
         if not arms.shuffle and arms.count >= max(50, self.horizon / 20) and arms.is_sorted:
             found.append(

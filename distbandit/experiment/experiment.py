@@ -1,17 +1,25 @@
 """The whole experiment."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import Field, PrivateAttr, SerializeAsAny
+from pydantic import Field, PrivateAttr, SerializeAsAny, model_validator
 
 from distbandit.errors import BadKey
 from distbandit.experiment.algorithms import AnyAlgorithm, built_in, read_algorithm
 from distbandit.experiment.arms import Arms
-from distbandit.experiment.base import Flag, OrNone, Section, explained, whole
+from distbandit.experiment.base import Flag, OrNone, Section, explained, plain, whole
 from distbandit.experiment.fleet import Fleet
 from distbandit.experiment.impairment import Impairment
-from distbandit.experiment.keys import assigned, flattened
+from distbandit.experiment.keys import (
+    SECTIONS,
+    at_point,
+    flattened,
+    is_off,
+    is_within,
+    points,
+    rivals,
+)
 from distbandit.experiment.network import Network
 from distbandit.experiment.world import AnyWorld
 from distbandit.limits import MAX_NODES, MAX_PULLS, MAX_RUNS
@@ -53,6 +61,26 @@ class Experiment(Section):
     """A list of values for each dotted key. Their product is simulated."""
 
     _folder: Path = PrivateAttr(default_factory=Path)  # Relative paths start here.
+    # The sections that hold the sweep's first values: as they were written, and as they became.
+    _written: dict[str, Any] = PrivateAttr(default_factory=dict)
+    _swept: dict[str, Any] = PrivateAttr(default_factory=dict)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _remember(cls, data: Any, validate: Any) -> Self:
+        self: Self = validate(data)
+        if isinstance(data, dict) and self.sweep:
+            sections = {"sweep", *(key.partition(".")[0] for key in self.sweep)} - {"algorithm"}
+            self._written = {key: plain(data[key]) for key in sections & data.keys() - {"sweep"}}
+            self._swept = {key: getattr(self, key) for key in sections}
+        return self
+
+    def as_written(self) -> dict[str, Any]:
+        """Like `given`, but without the sweep's first values, unless a copy has changed them."""
+        same = {key for key, value in self._swept.items() if getattr(self, key) is value}
+        same = same - {"sweep"} if "sweep" in same else set()
+        kept = {key: value for key, value in self.given().items() if key not in same}
+        return kept | {key: value for key, value in self._written.items() if key in same}
 
     @classmethod
     def prepare(cls, data: Any) -> Any:
@@ -62,28 +90,35 @@ class Experiment(Section):
             with explained("algorithm"):  # Read here, so that errors do not say algorithm[0].
                 data = data | {"algorithm": [read_algorithm(data["algorithm"])]}
         if isinstance(data.get("sweep"), dict):
-            data = data | {"sweep": flattened(data["sweep"])}
-            for key, values in data["sweep"].items():
-                section = key.partition(".")[0]
-                if key in _UNSWEPT_KEYS or section in _UNSWEPT_SECTIONS:
-                    raise BadKey(f'sweep."{key}"', values, "cannot be swept. Set it once.")
-                if section not in cls.model_fields:
-                    raise BadKey(f'sweep."{key}"', values, cls.unknown(section))
-                # A swept key need not be written a second time outside the sweep.
-                if section != "algorithm" and isinstance(values, list) and values:
-                    data = assigned(data, key, values[0])
+            sweep = flattened(data["sweep"])
+            lists = {key: each for key, each in sweep.items() if isinstance(each, list) and each}
+            for key, values in sweep.items():
+                if complaint := cls._unsweepable(key, lists):
+                    raise BadKey(f'sweep."{key}"', values, complaint)
+            # A swept key need not be written a second time outside the sweep.
+            first = {
+                key: each[:1] for key, each in lists.items() if not is_within(key, "algorithm")
+            }
+            data = at_point(data | {"sweep": sweep}, next(points(first)))
         return data
 
     @classmethod
+    def _unsweepable(cls, key: str, lists: dict[str, list[Any]]) -> str | None:
+        section = key.partition(".")[0]
+        if key in _UNSWEPT_KEYS or section in _UNSWEPT_SECTIONS:
+            return "cannot be swept. Set it once."
+        if section not in cls.model_fields:
+            return cls.unknown(section)
+        for other, values in lists.items():
+            if other in rivals(key):
+                return f"and {other} replace each other. Sweep one of them, or whole tables."
+            if is_within(key, other) and all(map(is_off, values)):
+                return f'has no effect, as {other} is swept only to "none". Remove one of them.'
+        return None
+
+    @classmethod
     def unknown(cls, key: str) -> str:
-        sections: dict[str, type[Section]] = {
-            "arms": Arms,
-            "impairment": Impairment,
-            "algorithm": built_in("phased_se"),
-            "network": Network,
-            "fleet": Fleet,
-        }
-        for name, section in sections.items():
-            if key in section.model_fields:
+        for name, section in (SECTIONS | {"algorithm": built_in("phased_se")}).items():
+            if key in section.model_fields and name != "world":
                 return f'belongs under [{name}]. Did you mean "{name}.{key}"?'
         return super().unknown(key)

@@ -13,7 +13,8 @@ from pydantic import ValidationError
 from distbandit.errors import InputError
 from distbandit.experiment.base import explained, plain
 from distbandit.experiment.experiment import Experiment
-from distbandit.experiment.keys import applies, assigned, assigned_to_algorithm, flattened
+from distbandit.experiment.idle import swept_away
+from distbandit.experiment.overrides import overridden, with_key
 from distbandit.limits import MAX_NESTING
 from distbandit.spelling import as_whole, show
 from distbandit.tables.encodings import read_text
@@ -27,18 +28,18 @@ def read_experiment(
     warn: Callable[[str], None] = warnings.warn,
 ) -> Experiment:
     if isinstance(source, Experiment):
-        data, folder = source.given(), source._folder
+        data, folder = source.as_written(), source._folder
     elif isinstance(source, Mapping):
         data, folder = dict(source), Path()
     elif isinstance(source, str | Path):
         data, folder = _read_toml(Path(source), warn), Path(source).parent
     else:
         raise InputError(f"An experiment is a path, a dict or an Experiment, not {show(source)}.")
-    data = plain(data)
-    for key, value in (overrides or {}).items():
-        data = _overridden(data, key, value)
+    data = overridden(plain(data), overrides or {}, warn)
     with explained():
         experiment = Experiment.model_validate(data)
+    for warning in swept_away(data, experiment.sweep):
+        warn(warning)
     for key, values in experiment.sweep.items():
         values[:] = [_as_taken(experiment, key, value) for value in values]
     experiment._folder = folder
@@ -78,7 +79,7 @@ def _as_taken(experiment: Experiment, key: str, value: Any) -> Any:
     data: dict[str, Any] = experiment.given() | {"sweep": {}}
     with suppress(ValidationError, InputError):  # Expanding the sweep makes the complaint.
         first, second = (
-            Experiment.model_validate(_overridden(data, key, each)) for each in (value, rounded)
+            Experiment.model_validate(with_key(data, key, each)) for each in (value, rounded)
         )
         if first == second:
             return rounded
@@ -91,27 +92,3 @@ def _rounded(value: Any) -> Any:
     if isinstance(value, list):
         return [_rounded(item) for item in value]
     return float(as_whole(value)) if isinstance(value, float) else value
-
-
-def _overridden(data: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
-    key = key.replace('"', "")
-    if not all(parts := key.split(".")) or len(parts) > MAX_NESTING:
-        raise InputError(f"{show(key)} is not a key. Write one such as network.latency.")
-    section, _, rest = key.partition(".")
-    if isinstance(sweep := data.get("sweep", {}), dict):
-        # A key that is set is no longer swept.
-        sweep = {swept: values for swept, values in flattened(sweep).items() if swept != key}
-        if section == "sweep" and rest:
-            return data | {"sweep": sweep | {rest: value}}
-        data = data | {"sweep": sweep}
-    if section != "algorithm" or not rest:
-        return dict(assigned(data, key, value))
-    entries = data.get("algorithm", {})
-    entries = entries if isinstance(entries, list) else [entries]
-    takers = [rest == "name" or applies(rest, entry) for entry in entries]
-    # Where none takes the key, all get it, so that the usual complaint is made.
-    entries = [
-        assigned_to_algorithm(entry, rest, value) if takes or not any(takers) else entry
-        for entry, takes in zip(entries, takers, strict=True)
-    ]
-    return data | {"algorithm": entries[0] if len(entries) == 1 else entries}

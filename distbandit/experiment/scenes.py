@@ -9,7 +9,7 @@ from distbandit.experiment.arms import match_nodes, resolve_arms
 from distbandit.experiment.base import explained
 from distbandit.experiment.experiment import Experiment
 from distbandit.experiment.fleet import Fleet, resolve_fleet
-from distbandit.experiment.keys import assigned
+from distbandit.experiment.keys import at_point, points
 from distbandit.experiment.own_class import CodeReader
 from distbandit.experiment.topology import Topology, resolve_topology
 from distbandit.experiment.world import resolve_world
@@ -26,11 +26,6 @@ class Scene(NamedTuple):
 def scenes(experiment: Experiment, read: CodeReader) -> Iterator[Scene]:
     """The product of the swept keys outside [algorithm]."""
     return _Resolver(experiment, read).scenes()
-
-
-def product(lists: dict[str, list[Any]]) -> Iterator[dict[str, Any]]:
-    for values in itertools.product(*lists.values()):
-        yield dict(zip(lists, values, strict=True))
 
 
 class _Resolver:
@@ -55,10 +50,8 @@ class _Resolver:
         sweep = self._experiment.sweep
         # The least that makes an experiment, so that checking it costs only this section.
         bare = {"horizon": 1, "arms": {"count": 1}, section: getattr(self._experiment, section)}
-        for params in product({key: sweep[key] for key in sweep if key.split(".")[0] == section}):
-            data = bare
-            for key, value in params.items():
-                data = assigned(data, key, value)
+        for params in points({key: sweep[key] for key in sweep if key.split(".")[0] == section}):
+            data = at_point(bare, params)
             with explained():
                 checked = getattr(Experiment.model_validate(data), section)
             yield Scene(params, self._resolved(section, checked))

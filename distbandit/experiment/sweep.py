@@ -10,9 +10,10 @@ from distbandit.experiment.algorithms import Algorithm, OwnPolicy, read_algorith
 from distbandit.experiment.base import Section, explained
 from distbandit.experiment.configuration import Configuration
 from distbandit.experiment.experiment import Experiment
-from distbandit.experiment.keys import applies, assigned_to_algorithm
+from distbandit.experiment.idle import idle_keys
+from distbandit.experiment.keys import applies, assigned, at_point, points
 from distbandit.experiment.own_class import CodeReader
-from distbandit.experiment.scenes import product, scenes
+from distbandit.experiment.scenes import scenes
 from distbandit.limits import MAX_CONFIGURATIONS
 from distbandit.usercode.identity import digest_of
 from distbandit.usercode.reading import POLICY_ONLY, check_calls, read_code
@@ -44,9 +45,9 @@ def expand(experiment: Experiment) -> list[Configuration]:
         )
     settings = list(scenes(experiment, CodeReader(experiment._folder)))
     short = short_keys(list(sweep))
-    configurations = []
+    configurations, idle = [], list[str]()
     for series, base, code, named, keys in variants:
-        for own in product({key: sweep[key] for key in keys}):
+        for own in points({key: sweep[key] for key in keys}):
             algorithm = _swept_algorithm(base, own)
             if isinstance(algorithm, OwnPolicy) and code:
                 if "algorithm.policy" in own:
@@ -66,6 +67,7 @@ def expand(experiment: Experiment) -> list[Configuration]:
                         checkpoints=experiment.checkpoints,
                         algorithm=algorithm,
                         code=code,
+                        idle=idle,
                         **fields,
                     )
                 )
@@ -75,6 +77,7 @@ def expand(experiment: Experiment) -> list[Configuration]:
                 f'{uses} configurations are called "{label}". Remove the repeated sweep value or '
                 "algorithm, or give each algorithm its own label."
             )
+    idle += idle_keys(experiment, configurations)
     return configurations
 
 
@@ -141,17 +144,16 @@ def _variants(experiment: Experiment) -> list[_Variant]:
 
 def _renamed(algorithm: Algorithm, name: Any) -> Algorithm:
     """The same table under another name, less the keys that this algorithm does not take."""
-    table = {key: value for key, value in algorithm.given().items() if applies(key, {"name": name})}
+    table = assigned(algorithm, "name", name, "algorithm")
+    table = {key: value for key, value in table.items() if applies(key, {"name": name})}
     if algorithm.label:
         table["label"] = f"{algorithm.label}, {name}"
     with explained("algorithm"):
-        return read_algorithm(table | {"name": name})
+        return read_algorithm(table)
 
 
 def _swept_algorithm(base: Algorithm, params: Params) -> Algorithm:
-    table: Any = base
-    for key, value in params.items():
-        table = assigned_to_algorithm(table, key.removeprefix("algorithm."), value)
+    table = at_point({"algorithm": base}, params)["algorithm"]
     with explained("algorithm"):
         return read_algorithm(table)
 

@@ -1,14 +1,16 @@
 """Whatever is given either runs to finite, consistent results or is refused with a message."""
 
 import numpy as np
+import pytest
 from hypothesis import event, given, settings
 from hypothesis import strategies as st
 
 import distbandit
 from distbandit.experiment.algorithms import built_in
 from distbandit.experiment.catalog import BUILT_IN
-from distbandit.experiment.keys import assigned
-from tests.support import LOCKSTEP, run
+from tests.support import LOCKSTEP
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 KINDS = [*map(built_in, BUILT_IN), distbandit.OwnPolicy]
 KEYS = [
@@ -18,6 +20,15 @@ KEYS = [
     *(f"network.{key}" for key in distbandit.Network.model_fields),
     *sorted({f"algorithm.{key}" for kind in KINDS for key in kind.model_fields}),
     *("algorithm", "network", "algorithm.sync.every", "algorithm.sync.ratio", "horizon.x"),
+    *(
+        "fleet",
+        "fleet.rate",
+        "fleet.down",
+        "fleet.down.count",
+        "fleet.liars",
+        "world",
+        "world.name",
+    ),
 ]
 WORDS = ["none", "auto", "idle", "kl", "gaussian", "pmf", "se", "a:b", "", "\0"]
 ODD = [-1, 0, 1, 2, 7, 0.5, 1.05, 1e-15, 1e-300, 2**63, 10**400, np.nan, np.inf, True, None]
@@ -81,9 +92,9 @@ PLAUSIBLE = st.builds(
 )
 
 
-def check(experiment):
+def check(experiment, overrides=None):
     try:
-        results = run(**experiment)
+        results = distbandit.run(experiment, "inline", overrides=overrides)
     except distbandit.InputError as error:
         event("refused")
         assert len(str(error)) > 20  # noqa: PT017
@@ -113,7 +124,7 @@ def test_experiments_with_a_strange_value(experiment, key, value, swept):
     if swept:
         check(experiment | {"sweep": {key: [value]}})
     else:
-        check(assigned(experiment, key, value))
+        check(experiment, {key: value})
 
 
 HEADERS = ["mean", "clicks", "impressions", "name", "CTR %", "", "x"]

@@ -145,6 +145,21 @@ def test_the_code_of_a_world_and_of_a_liar_is_stored(tmp_path):
     assert {key.split(".")[0] for key in changed} == {"world", "fleet"}
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("given", [{"name": "lake", "depth": 3}, {"name": Lake}, "mine.py:Tide"])
+def test_the_experiment_can_be_stored(given):
+    liars = {"nodes": [1], "name": "mine.py:Shouter"}
+    experiment = read_experiment(BASE | {"nodes": 2, "world": given, "fleet": {"liars": liars}})
+    assert pickle.loads(pickle.dumps(experiment)) == experiment
+    stored = json.loads(json.dumps(experiment.model_dump(exclude_none=True)))
+    assert stored["fleet"]["liars"] == liars | {"options": {}}
+    assert stored["world"] in (
+        {"name": "lake", "depth": 3, "shore": "sand", "frozen": False},
+        {"name": "Lake", "options": {}},
+        {"name": "mine.py:Tide", "options": {}},
+    )
+
+
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
