@@ -10,7 +10,15 @@ from matplotlib.ticker import PercentFormatter
 
 from distbandit.report.curves import featured
 from distbandit.report.safe_text import one_line
-from distbandit.report.style import COLOURS, GREY, legend_below, new_figure, number_ticks, styled
+from distbandit.report.style import (
+    COLOURS,
+    GREY,
+    legend_below,
+    log_scale,
+    new_figure,
+    spans,
+    styled,
+)
 from distbandit.results.results import Results
 from distbandit.results.statistics import errors_for_95
 
@@ -18,9 +26,9 @@ _MOST_ROWS = 20
 _RANKS = ("the best arm", "the second best", "the third best")
 
 
-def _rows(results: Results) -> tuple[Figure, list[Axes], pl.DataFrame]:
-    """Two panels with a row for each featured configuration."""
-    rows = results.summary[featured(results, _MOST_ROWS)].drop_nulls("found_best_mean")
+def _rows(results: Results, measure: str) -> tuple[Figure, list[Axes], pl.DataFrame]:
+    """Two panels with a row for each featured configuration that has the measure."""
+    rows = results.summary[featured(results, _MOST_ROWS, measure)]
     figure, panels = new_figure(2, height=1.3 + 0.3 * len(rows))
     for panel in panels:
         panel.set(ylim=(len(rows) - 0.4, -0.6), yticks=[])
@@ -33,11 +41,11 @@ def _rows(results: Results) -> tuple[Figure, list[Axes], pl.DataFrame]:
 
 @styled()
 def arms_figure(results: Results) -> Figure:
-    figure, (found, pulled), rows = _rows(results)
+    figure, (found, pulled), rows = _rows(results, "found_best")
     places, errors = np.arange(len(rows)), rows["found_best_se"].fill_null(0).to_numpy()
     width = errors_for_95(results.metadata["experiment"]["runs"])
     found.barh(places, rows["found_best_mean"], xerr=width * errors, color=COLOURS[0])
-    found.set(xlabel="Share of runs, with 95% intervals", title="The most pulled arm is the best")
+    found.set(xlabel="Share of runs, with 95% intervals", title="Found the best arm")
     arms = results.arms.filter(pl.col("config").is_in(rows["config"].implode())).with_columns(
         rank=pl.col("mean").rank("dense", descending=True).over("config").clip(1, len(_RANKS) + 1),
         share=pl.col("pulls_mean") / pl.col("pulls_mean").sum().over("config"),
@@ -59,7 +67,7 @@ def arms_figure(results: Results) -> Figure:
 
 @styled()
 def nodes_figure(results: Results) -> Figure:
-    figure, (regret, sent), rows = _rows(results)
+    figure, (regret, sent), rows = _rows(results, "worst_node_regret")
     places = rows.select("config").with_row_index("row")
     nodes = results.nodes.join(places, on="config").with_columns(
         # Nodes with equal values would hide one another.
@@ -76,15 +84,9 @@ def nodes_figure(results: Results) -> Figure:
         (regret, nodes["regret_mean"].append(worst)),
         (sent, nodes["bytes_sent_mean"]),
     ):
-        positive = values.filter(values > 0).to_numpy()
-        if len(positive) and positive.max() > 30 * positive.min():
-            least = 10.0 ** np.floor(np.log10(positive.min()))
-            panel.set_xscale("symlog", linthresh=least, linscale=0.4)
-            panel.set_xlim(
-                least if len(positive) == len(values) else -least / 3, 1.5 * positive.max()
-            )
+        if spans(values.to_numpy(), 30):
+            log_scale(panel, "x", values.to_numpy())
             panel.set_xlabel(f"{panel.get_xlabel()} (log scale)")
-            number_ticks(panel.xaxis)
         else:
             panel.locator_params(axis="x", nbins=5)
     dot = Line2D([], [], linestyle="", marker="o", color=COLOURS[0], markersize=3)

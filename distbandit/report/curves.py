@@ -1,5 +1,6 @@
 """Figures of results over time, and of what regret is made of."""
 
+import matplotlib
 import numpy as np
 import polars as pl
 from matplotlib.artist import Artist
@@ -7,18 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
+from distbandit.report import style
+from distbandit.report.lines import Drawing
 from distbandit.report.safe_text import one_line
-from distbandit.report.style import (
-    COLOURS,
-    GREY,
-    legend_below,
-    line_style,
-    new_figure,
-    number_ticks,
-    styled,
-)
+from distbandit.report.series import Arrangement, Line
+from distbandit.report.style import COLOURS, GREY, legend_below, new_figure, styled
 from distbandit.results.results import Results
-from distbandit.results.statistics import errors_for_95
+from distbandit.results.selection import having
 
 _MOST_GREY_LINES = 500
 _MOST_BARS = 20
@@ -26,12 +22,12 @@ _MOST_BARS = 20
 Entries = list[tuple[Artist, str]]
 
 
-def featured(results: Results, most: int) -> list[int]:
-    """All configurations if they are few. Otherwise the best of each algorithm, and then others
-    at even steps from the least regret to the most."""
-    if len(results.summary) <= most:
-        return list(range(len(results.summary)))
-    ranked = results.summary.sort("regret_mean", maintain_order=True)
+def featured(results: Results, most: int, measure: str = "regret") -> list[int]:
+    """The configurations that have the measure, if they are few. Otherwise the best of each
+    algorithm, and then others at even steps from the least regret to the most."""
+    if len(among := having(results, measure)) <= most:
+        return among
+    ranked = results.summary[among].sort("regret_mean", maintain_order=True)
     chosen = ranked.unique("algorithm", keep="first", maintain_order=True)["config"].to_list()[
         :most
     ]
@@ -42,46 +38,49 @@ def featured(results: Results, most: int) -> list[int]:
     ].to_list()
 
 
-def draw_curves(axes: Axes, results: Results, measure: str) -> Entries:
-    """The featured configurations with 95% bands, over the others in grey."""
-    chosen, entries = featured(results, len(COLOURS)), Entries()
-    width = errors_for_95(results.metadata["experiment"]["runs"])
-    drawn = "steps-post" if measure == "bytes" else "default"
-    for place, config in enumerate(chosen):
-        curve = results.curves.filter(config=config)
-        rounds, mean = curve["round"].to_numpy(), curve[f"{measure}_mean"].to_numpy()
-        band, style = width * curve[f"{measure}_se"].to_numpy(), line_style(place)
-        (line,) = axes.plot(rounds, mean, linewidth=1.8, drawstyle=drawn, **style)
-        if drawn == "default":
-            axes.fill_between(
-                rounds, mean - band, mean + band, color=style["color"], alpha=0.18, lw=0
-            )
-        entries.append((line, curve["label"][0]))
-    if others := sorted(set(range(len(results.summary))) - set(chosen)):
+def _draw_curves(axes: Axes, results: Results, measure: str, log: bool = False) -> Entries:
+    """The featured configurations, over the others in grey."""
+    chosen, labels = featured(results, len(COLOURS), measure), results.summary["label"]
+    places = chosen if len(labels) <= len(COLOURS) else range(len(chosen))
+    lines = [Line([c], place, labels[c], None, "") for c, place in zip(chosen, places, strict=True)]
+    entries, values = Entries(), results.curves[f"{measure}_mean"].cast(pl.Float64)
+    if others := sorted(set(having(results, measure)) - set(chosen)):
         shown = others[:: -(-len(others) // _MOST_GREY_LINES)]
-        curves = results.curves.filter(pl.col("config").is_in(shown)).partition_by("config")
-        lines = [curve.select("round", f"{measure}_mean").to_numpy() for curve in curves]
-        grey = LineCollection(lines, colors=GREY, linewidths=0.5, alpha=0.6, zorder=0.9)
+        curves = results.curves.select("config", "round", values).filter(
+            pl.col("config").is_in(shown)
+        )
+        paths = [each.drop("config").to_numpy() for each in curves.partition_by("config")]
+        grey = LineCollection(paths, colors=GREY, linewidths=0.5, alpha=0.6, zorder=0.9)
         axes.add_collection(grey)
         part = f"{len(shown):,} of the " * (len(shown) < len(others))
         entries.append((grey, f"{part}{len(others):,} other configurations"))
-    axes.set(xlabel="Round", ylabel=measure.replace("_", " ").capitalize())
+    drawing = Drawing(results, Arrangement({"": lines}, {}), "round", x_is_key=False)
+    drawing.draw([axes], measure)
+    if log:
+        style.log_scale(axes, "y", values.to_numpy())
+        style.write(axes.yaxis.label, f"{axes.get_ylabel()} (log scale)")
     axes.set_xlim(left=0)
-    return entries
+    return [*drawing.entries(), *entries]
 
 
-@styled()
+def _title(axes: Axes, words: str) -> None:
+    size = matplotlib.rcParams["axes.titlesize"]
+    style.write(axes.set_title("-"), style.wrapped(words, 1.15 * style.inches_of(axes), size))
+
+
+def _basis(results: Results) -> str:
+    runs = results.metadata["experiment"]["runs"]
+    return f"Mean of {runs:,} runs, with 95% bands" if runs > 1 else "One run"
+
+
 def regret_figure(results: Results) -> Figure:
     """Mean regret over the rounds, with the bounds beside it if the experiment has them."""
     bounded = "upper_bound" in results.curves.columns and any(
         results.curves[name].is_not_null().any() for name in ("upper_bound", "lower_bound")
     )
-    figure, axes = new_figure(1 + bounded)
-    entries = draw_curves(axes[0], results, "regret")
-    runs = results.metadata["experiment"]["runs"]
-    axes[0].set_title(
-        f"Mean of {runs:,} runs, with 95% confidence bands" if runs > 1 else "One run"
-    )
+    figure, axes = style.fitted_figure(1 + bounded, 1 + bounded)
+    entries = _draw_curves(axes[0], results, "regret")
+    _title(axes[0], _basis(results))
     if bounded:
         entries += _draw_bounds(axes[1], results)
     legend_below(figure, entries)
@@ -89,16 +88,16 @@ def regret_figure(results: Results) -> Figure:
 
 
 def _draw_bounds(axes: Axes, results: Results) -> Entries:
-    draw_curves(axes, results, "gap_regret")
+    _draw_curves(axes, results, "gap_regret")
     found: dict[str, Artist] = {}
-    for place, config in enumerate(featured(results, len(COLOURS))):
+    for config, line in zip(featured(results, len(COLOURS)), list(axes.lines), strict=True):
         curve = results.curves.filter(config=config)
         rounds, upper = curve["round"].to_numpy(), curve["upper_bound"][0]
         if upper is not None:
-            ends = [0, rounds[-1]], [upper, upper]
-            axes.plot(*ends, color=COLOURS[place], linewidth=0.9, marker="v", markevery=[1])
-            found["the paper's upper bound, in the algorithm's colour"] = axes.plot(
-                [], [], color="#555555", linewidth=0.9, marker="v"
+            ends, marker = ([0, rounds[-1]], [upper, upper]), line.get_marker()
+            axes.plot(*ends, color=line.get_color(), lw=0.7, ls="-", marker=marker, mfc="none")
+            found["the paper's upper bound, with the algorithm's marker"] = axes.plot(
+                [], [], color="#555555", lw=0.7, ls="-", marker="o", mfc="none"
             )[0]
         if curve["lower_bound"][0] is not None:
             found["Lai-Robbins lower bound (asymptotic)"] = axes.plot(
@@ -106,23 +105,18 @@ def _draw_bounds(axes: Axes, results: Results) -> Entries:
             )[0]
     top = axes.get_ylim()[1]
     axes.set(yscale="log", ylim=(max(top, 1) / 2000, max(top, 1) * 1.5))
-    axes.set_title("Gap regret and its bounds (log scale)")
-    number_ticks(axes.yaxis)
+    _title(axes, "With bounds (log scale)")
+    style.number_ticks(axes.yaxis)
     return [(line, label) for label, line in found.items()]
 
 
 @styled()
-def communication_figure(results: Results) -> Figure:
+def curve_figure(results: Results, measure: str) -> Figure:
+    """Any measure over the rounds, on a log scale if it ends far apart."""
     figure, (axes,) = new_figure()
-    entries = draw_curves(axes, results, "bytes")
-    axes.set_title("Mean bytes sent so far")
-    totals = results.summary.filter(pl.col("bytes_mean") > 0)["bytes_mean"].to_numpy()
-    if len(totals) and totals.max() > 30 * totals.min():
-        axes.set_yscale("symlog", linthresh=10, linscale=0.4)
-        axes.set_ylim(0, totals.max() * 2)
-        axes.set_ylabel("Bytes (log scale)")
-        number_ticks(axes.yaxis)
-    legend_below(figure, entries)
+    ends = results.summary[f"{measure}_mean"].to_numpy()
+    legend_below(figure, _draw_curves(axes, results, measure, log=style.spans(ends, 30)))
+    _title(axes, _basis(results))
     return figure
 
 

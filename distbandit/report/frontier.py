@@ -11,7 +11,15 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from distbandit.report.safe_text import one_line
-from distbandit.report.style import legend_below, new_figure, number_ticks, point_style, styled
+from distbandit.report.style import (
+    legend_below,
+    log_scale,
+    new_figure,
+    number_ticks,
+    point_style,
+    spans,
+    styled,
+)
 from distbandit.results.frontier import Tradeoff
 from distbandit.results.statistics import errors_for_95
 
@@ -111,15 +119,9 @@ def _scale(axes: Axes, amounts: np.ndarray, regrets: np.ndarray, against: str) -
     axes.update_datalim(np.column_stack([amounts, regrets]))
     axes.margins(y=0.15)
     axes.autoscale_view()
-    talking = amounts[amounts > 0]
-    if len(talking) and talking.max() > 10 * talking.min():
+    if spans(amounts, 10):
         axes.set_xlabel(f"{axes.get_xlabel()} (log scale)")
-        if len(talking) == len(amounts):
-            axes.set(xscale="log", xlim=(talking.min() / 2, talking.max() * 2))
-        else:  # Silence has a place too.
-            least = 10.0 ** math.floor(math.log10(talking.min()))
-            axes.set_xscale("symlog", linthresh=least, linscale=0.7)
-            axes.set_xlim(-least / 2, talking.max() * 2)
+        log_scale(axes, "x", amounts)
     if regrets.max() > 10 * regrets.min() > 0:
         spread = regrets.max() / regrets.min()
         limits = regrets.min() / spread**0.15, regrets.max() * spread**0.06

@@ -9,19 +9,22 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from distbandit.report import tradeoff_text
 from distbandit.report.breakdowns import arms_figure, nodes_figure
-from distbandit.report.curves import communication_figure, regret_figure, split_figure
+from distbandit.report.curves import curve_figure, regret_figure, split_figure
 from distbandit.report.explorer import explorer_data, packed_plotly
 from distbandit.report.frontier import frontier_figure
-from distbandit.report.style import render, save_figure
+from distbandit.report.style import render, save_figure, styled
 from distbandit.results.files import write_atomically
 from distbandit.results.frontier import Tradeoff, tradeoff
-from distbandit.results.results import Results, caption, headline, measure_rows
+from distbandit.results.results import MEASURES, Results, caption, headline, measure_rows
+from distbandit.results.selection import having, measures_in
 
 _MOST_ROWS = 2000
 _MOST_PROBLEMS = 200
 _LONGEST_LIST = 30
+_OF_THE_BEST_ARM = ("found_best", "answered_at", "answer_pulls")
 
 
+@styled()
 def write_report(results: Results, folder: Path) -> Path:
     answer, metadata = tradeoff(results), results.metadata
     images = {
@@ -31,11 +34,17 @@ def write_report(results: Results, folder: Path) -> Path:
     if results.summary["bytes_mean"].sum():
         frontier = frontier_figure(answer, metadata["experiment"]["runs"])
         images["frontier"] = save_figure(frontier, folder / "frontier")
-        images["communication"] = render(communication_figure(results), "png")
-    if results.summary["found_best_mean"].is_not_null().any():
+        images["communication"] = render(curve_figure(results, "bytes"), "png")
+    # A world has no best arm, and a folder in format 1 neither that nor its nodes.
+    measured = [name for name in measures_in(results.summary) if having(results, name)]
+    if "found_best" in measured:
         images["arms"] = save_figure(arms_figure(results), folder / "arms")
-        if results.nodes["node"].sum():
-            images["nodes"] = save_figure(nodes_figure(results), folder / "nodes")
+    if "worst_node_regret" in measured and results.nodes["node"].sum():
+        images["nodes"] = save_figure(nodes_figure(results), folder / "nodes")
+    breakdown = [name for name in (*_OF_THE_BEST_ARM, "worst_node_regret") if name in measured]
+    recorded = [name for name in measured if name not in (*MEASURES, *_OF_THE_BEST_ARM)]
+    for name in recorded:
+        images[f"recorded {name}"] = render(curve_figure(results, name), "png")
     templates = Environment(
         loader=PackageLoader("distbandit.report"), autoescape=True, undefined=StrictUndefined
     )
@@ -49,7 +58,10 @@ def write_report(results: Results, folder: Path) -> Path:
         problem_count=len(answer.problems),
         explorer=explorer_data(results, answer),
         plotly=packed_plotly() if "frontier" in images else "",
-        best_and_worst=measure_rows(results, ["found_best", "worst_node_regret"], _MOST_ROWS),
+        breakdown=measure_rows(results, breakdown, _MOST_ROWS),
+        recorded=recorded,
+        records=measure_rows(results, recorded, _MOST_ROWS),
+        in_a_world=any("world.name" in each["settings"] for each in metadata["configurations"]),
         experiment=_as_toml(metadata["experiment"]),
     )
     write_atomically(folder / "report.html", page.encode(errors="replace"))

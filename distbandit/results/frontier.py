@@ -11,9 +11,9 @@ import polars as pl
 
 from distbandit.errors import InputError
 from distbandit.experiment.network import PRICES, Network
-from distbandit.experiment.sweep import short_keys, spell
 from distbandit.results.folder import load
 from distbandit.results.results import Results, by_configuration
+from distbandit.results.selection import by_problem, chosen_by, is_given, problem_of, spelt
 from distbandit.results.statistics import Floats, errors_for_95, standard_errors
 from distbandit.spelling import show, suggest
 
@@ -72,47 +72,26 @@ def tradeoff(
     given = dict(
         zip(PRICES.values(), (cost_per_sync, cost_per_message, cost_per_byte), strict=True)
     )
-    configurations, chosen = results.metadata["configurations"], _chosen(results, where or {})
+    configurations, chosen = results.metadata["configurations"], chosen_by(results, where)
     numbers = [f"{name}_{part}" for name in ("regret", *PRICES) for part in ("mean", "se")]
     table = results.summary.select("config", "label", "algorithm", *numbers, "regret_p99")
     table = table.with_columns(variant=pl.Series([_variant(each) for each in configurations]))
     runs = {name: by_configuration(results, name) for name in ("regret", *PRICES)}
     problems = []
-    for group in _groups(configurations, chosen):
+    for group in by_problem(results, chosen):
         prices = _prices([configurations[place] for place in group], given)
-        params = _problem_of(configurations[group[0]])
+        params = problem_of(configurations[group[0]])
         answer = _compare(table, runs, group, against, prices)
-        problems.append(replace(answer, problem=_spelt(params), params=params))
+        problems.append(replace(answer, problem=spelt(params), params=params))
     whole = _compare(table, runs, chosen, against, _prices(configurations, given))
     return replace(whole, mixed=_mixed(results, chosen), problems=problems)
-
-
-def _is_given(key: str) -> bool:
-    """Whether a key is part of the problem, and not the algorithm's choice."""
-    return not key.startswith("algorithm.") and key != "network.waiting"
-
-
-def _problem_of(configuration: dict[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in configuration["params"].items() if _is_given(key)}
-
-
-def _groups(configurations: list[dict[str, Any]], chosen: list[int]) -> list[list[int]]:
-    groups: dict[str, list[int]] = {}
-    for place in chosen:
-        groups.setdefault(repr(_problem_of(configurations[place])), []).append(place)
-    return list(groups.values())
-
-
-def _spelt(params: dict[str, Any]) -> str:
-    short = short_keys(list(params))
-    return ", ".join(f"{short[key]}={spell(value)}" for key, value in params.items())
 
 
 def _variant(configuration: dict[str, Any]) -> str:
     """Its label without the problem, which it shares with its like in other problems."""
     params = configuration["params"].items()
-    own = {key: value for key, value in params if not _is_given(key) and key != "algorithm.name"}
-    return ", ".join(filter(None, [configuration["algorithm"], _spelt(own)]))
+    own = {key: value for key, value in params if not is_given(key) and key != "algorithm.name"}
+    return ", ".join(filter(None, [configuration["algorithm"], spelt(own)]))
 
 
 def _compare(
@@ -188,21 +167,6 @@ def _prices(
         own = {each["settings"][f"network.{key}"] for each in configurations}
         prices[key] = price if price is not None else own.pop() if len(own) == 1 else 0.0
     return Network(**prices).model_dump(include=set(prices))
-
-
-def _chosen(results: Results, where: Mapping[str, Any]) -> list[int]:
-    sweep = results.metadata["experiment"]["sweep"]
-    for key, value in where.items():
-        if key not in sweep:
-            mend = suggest(key, sweep) if sweep else "This experiment has no sweep."
-            raise InputError(f"{key} is not a swept key. {mend}")
-        if value not in sweep[key]:
-            raise InputError(f"{key} = {show(value)} was not run. Choose from {show(sweep[key])}.")
-    return [
-        place
-        for place, each in enumerate(results.metadata["configurations"])
-        if all(each["params"].get(key, value) == value for key, value in where.items())
-    ]
 
 
 def _mixed(results: Results, chosen: list[int]) -> list[str]:

@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 
+_NOISE = 1e-11  # What rounding leaves of a sum that should be 0.
+
 
 def standard_errors(values: Floats) -> Floats:
     """Of the mean along the last axis. NaN for a single run."""
@@ -26,7 +28,10 @@ def means_and_errors(values: Floats) -> tuple[Floats, Floats]:
 
 
 def errors_for_95(runs: int) -> float:
-    """The standard errors in half a 95% interval: Student's t, to within 0.2%."""
+    """The standard errors in half a 95% interval: Student's t, to within 0.2%.
+
+    Importing SciPy's would add 0.2 s to every run that writes a report.
+    """
     if runs <= 3:
         return 4.303 if runs == 3 else 12.706
     free = runs - 1
@@ -34,15 +39,31 @@ def errors_for_95(runs: int) -> float:
 
 
 def spell(value: float, error: float | None = None) -> str:
-    """A mean with its error, to the precision that the error allows."""
-    if not error or math.isnan(error) or error < 1e-9 * abs(value):
-        return _digits(value, 0 if abs(value) >= 1000 else 3 if abs(value) < 10 else 1, trim=True)
-    places = min(max(0, 1 - math.floor(math.log10(error))), 6)
-    return f"{_digits(value, places)} ± {_digits(error, places)}"
+    """A mean with its error, to two digits of the error or to whole numbers."""
+    return " ± ".join(filter(None, digits(value, error, whole=True)))
 
 
-def _digits(value: float, places: int, trim: bool = False) -> str:
+def digits(value: float, error: float | None, whole: bool = False) -> tuple[str, str]:
+    """A mean and its error as text, both to two digits of the error, which is empty if none.
+
+    With `whole`, nothing before the decimal point is rounded away.
+    """
+    if not math.isfinite(value):
+        return str(value), ""
+    if not error or not math.isfinite(error) or error < max(1e-9 * abs(value), _NOISE):
+        if _NOISE < abs(value) < 0.1:
+            return f"{value:.3g}", ""
+        text = _rounded(value, 0 if abs(value) >= 1000 else 3 if abs(value) < 10 else 1)
+        return (text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text), ""
+    places = 1 - int(f"{error:.1e}".partition("e")[2])
+    places = max(places, 0) if whole else places
+    return _rounded(value, places), _rounded(error, places)
+
+
+def _rounded(value: float, places: int) -> str:
+    value = round(value, places)
     if abs(value) >= 1e12:
         return f"{value:.4g}"
-    text = f"{value:z,.{places}f}"
-    return text.rstrip("0").rstrip(".") if trim and places else text
+    if places > 6 and 0 < abs(value) < 1e-4:
+        return f"{value:.{max(places + math.floor(math.log10(abs(value))), 0)}e}"
+    return f"{value:z,.{max(places, 0)}f}"

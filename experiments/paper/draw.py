@@ -9,12 +9,12 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-import polars as pl
 from numpy.lib.stride_tricks import sliding_window_view
 
 import distbandit
 from distbandit.report import style
 from distbandit.results.results import by_configuration
+from distbandit.results.selection import chosen_by
 from distbandit.results.statistics import spell
 
 HERE, OUT = Path(__file__).parent, Path(sys.argv[1])
@@ -76,28 +76,23 @@ def curves(name):
 
 
 def growth():
-    summary = run("growth").summary
+    results = run("growth")
     figure, axes = style.new_figure(3, height=4.4)
-    one, three = summary["arms.means"].unique(maintain_order=True)
+    one, three = results.metadata["experiment"]["sweep"]["arms.means"]
     panels = (("One best arm", one, "skip"), ("Three best arms", three, "skip"))
     panels += (("Three best arms, a miss taken as 0", three, "zero"),)
     for panel, (title, means, on_miss) in zip(axes, panels, strict=True):
-        rule = pl.col("algorithm.on_miss").fill_null(on_miss) == on_miss
-        rows, entries = summary.filter(rule, pl.col("arms.means") == means), []
+        where = {"arms.means": means, "on_miss": on_miss}
+        distbandit.plot(
+            results, x="horizon", where=where, logx=True, logy=True, ax=panel, legend=False
+        )
+        panel.set(title=title, ylim=(100, 2e6))
         print(title)
-        for place, series in enumerate(rows.partition_by("algorithm")):
-            horizons, regrets = series["horizon"].to_numpy(), series["regret_mean"].to_numpy()
-            marks = style.line_style(place) | {"marker": style.MARKERS[place], "markersize": 5}
-            entries.append((panel.loglog(horizons, regrets, **marks)[0], series["algorithm"][0]))
-            last, rise = (
-                spell(regrets[-1], series["regret_se"][-1]),
-                slope(horizons[-2:], regrets[-2:]),
-            )
-            print(f"  {entries[-1][1]:16}{last:>18}, slope {rise:.2f}")
-        panel.set(title=title, xlabel="Horizon", ylabel="Regret", ylim=(100, 2e6))
-        style.number_ticks(panel.xaxis)
-        style.number_ticks(panel.yaxis)
-    style.legend_below(figure, entries)
+        for series in results.summary[chosen_by(results, where)].partition_by("algorithm"):
+            last = spell(series["regret_mean"][-1], series["regret_se"][-1])
+            rise = slope(series["horizon"][-2:].to_numpy(), series["regret_mean"][-2:].to_numpy())
+            print(f"  {series['algorithm'][0]:16}{last:>18}, slope {rise:.2f}")
+    style.legend_below(figure, [(line, line.get_label()) for line in panel.lines])
     return figure
 
 

@@ -10,12 +10,10 @@ from pathlib import Path
 
 import duel
 import field
-import polars as pl
 
 import distbandit
 from distbandit.report import style, terminal
 from distbandit.report.frontier import frontier_figure
-from distbandit.results.statistics import errors_for_95
 
 HERE, OUT = Path(__file__).parent, Path(sys.argv[1])
 
@@ -34,39 +32,18 @@ def frontier():
     return frontier_figure(answer, results.summary["runs"][0])
 
 
-def panels(summary, x, xlabel, series, measures, log=True):
-    """A panel for each measure against the swept key `x`, with a line for each series."""
-    figure, axes = style.new_figure(len(measures), height=4)
-    width = errors_for_95(summary["runs"][0])
-    for panel, (measure, ylabel) in zip(axes, measures.items(), strict=True):
-        entries = []
-        for place, rows in enumerate(summary.with_columns(series=series).partition_by("series")):
-            marks = style.line_style(place) | {"marker": style.MARKERS[place], "markersize": 5}
-            line = panel.errorbar(
-                rows[x], rows[f"{measure}_mean"], width * rows[f"{measure}_se"], **marks
-            )
-            entries.append((line.lines[0], rows["series"][0]))
-        panel.set(xlabel=xlabel, ylabel=ylabel)
-        if log:
-            panel.set(xscale="log", yscale="log" if summary[f"{measure}_mean"].min() else "linear")
-            style.number_ticks(panel.xaxis)
-            style.number_ticks(panel.yaxis)
-        else:
-            panel.set_ylim(bottom=0)
-    axes[0].set_title(f"Means of {summary['runs'][0]:,} runs, with 95% intervals")
-    style.legend_below(figure, entries)
+def against(name, x, measures, **options):
+    figure = distbandit.plot(results := run(name), x=x, y=measures, **options)
+    figure.suptitle(f"Means of {results.summary['runs'][0]:,} runs, with 95% bands", size=11)
     return figure
 
 
 def nodes():
-    measures = {"regret": "Regret of all nodes together", "bytes": "Bytes"}
-    return panels(run("nodes").summary, "nodes", "Nodes", pl.col("algorithm"), measures)
+    return against("nodes", "nodes", ["regret", "bytes"], logx=True, logy=True)
 
 
 def latency():
-    series = pl.format("{}, loss = {}", "algorithm", "network.loss")
-    measures = {"regret": "Regret", "bytes": "Bytes"}
-    return panels(run("latency").summary, "network.latency", "Latency in rounds", series, measures)
+    return against("latency", "latency", ["regret", "bytes"], logx=True, logy=True)
 
 
 def bits():
@@ -75,9 +52,7 @@ def bits():
 
 
 def moving():
-    measures = {"regret": "Regret", "lost_reward": "Lost reward", "bytes": "Bytes"}
-    series = pl.col("algorithm.partition")
-    return panels(run("moving").summary, "impairment.d", "d", series, measures, log=False)
+    return against("moving", "impairment.d", ["regret", "lost_reward", "bytes"])
 
 
 def lockstep():

@@ -1,11 +1,14 @@
+import copy
 import csv
 import re
 from html.parser import HTMLParser
 
+import polars as pl
 import pytest
 
 import distbandit
 from distbandit.report.curves import featured
+from distbandit.report.page import write_report
 from distbandit.report.safe_text import file_name
 from distbandit.report.style import render
 from tests.support import FIXED, SPREAD, run
@@ -85,6 +88,34 @@ def test_200_configurations_keep_a_short_legend(tmp_path):
     assert len(distbandit.plot(results).legends[0].get_texts()) == 9
     assert results.summary["regret_mean"].arg_min() in featured(results, 8)
     assert set(results.summary["label"]) <= set(Page(tmp_path / "report.html").texts)
+
+
+def images(folder):
+    return [keys["alt"] for tag, keys in Page(folder / "report.html").tags if tag == "img"]
+
+
+@pytest.mark.slow
+def test_a_record_gets_a_table_and_a_figure_on_the_page(recorded, tmp_path):
+    texts = Page(write_report(recorded, tmp_path)).texts
+    assert "drift" in texts
+    assert "The mean of drift over the rounds" in images(tmp_path)
+    shown = [float(text.split()[0]) for text in texts if re.fullmatch(r"\S+e-\d+ ± \S+", text)]
+    assert shown == pytest.approx(recorded.summary["drift_mean"].drop_nulls().to_list(), rel=0.05)
+
+
+def test_a_world_gets_nothing_that_presumes_a_best_arm(tmp_path):
+    fixed = run(**BASE)
+    metadata = copy.deepcopy(fixed.metadata)
+    metadata["configurations"][0]["settings"]["world.name"] = "collisions"
+    nothing = pl.lit(None, pl.Float64)
+    runs, arms = fixed.runs.with_columns(found_best=nothing), fixed.arms.with_columns(mean=nothing)
+    page = write_report(
+        distbandit.Results(runs, fixed.curves, metadata, arms, fixed.nodes), tmp_path
+    )
+    words = " ".join([*(t for t in Page(page).texts if len(t) < 200), *images(tmp_path)])
+    assert "best" not in words
+    assert "worst node regret" in words
+    assert [(tmp_path / f"{name}.png").exists() for name in ("arms", "nodes")] == [False, True]
 
 
 def test_bounds_get_a_panel_of_their_own():
