@@ -4,8 +4,10 @@ BIN := $(VENV)/bin
 INSTALLED := $(VENV)/installed
 WHEELS := $(VENV)/wheels
 PEERS := .venv-peers
+LOWEST ?= .venv-lowest
 
-.PHONY: install quickstart test test-slow lint cluster-tools browser test-cluster paper tradeoffs peers bench
+.PHONY: install quickstart test test-slow lowest test-lowest lint cluster-tools browser latex \
+	test-cluster paper tradeoffs peers bench
 
 install: $(INSTALLED)
 
@@ -23,6 +25,21 @@ test: $(INSTALLED)
 
 test-slow: $(INSTALLED)
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile -m slow $(ARGS)
+
+lowest: $(LOWEST)/installed
+
+# Each dependency at exactly its lower bound in pyproject.toml.
+$(LOWEST)/installed: pyproject.toml .ci/lowest.py
+	$(PYTHON) -m venv $(LOWEST)
+	$(LOWEST)/bin/python .ci/lowest.py > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/constraints.txt --editable '.[test]'
+	touch $@
+
+# The quick tests, and those that hold a private Ray to loopback and to its token.
+# Two releases of numba would throw each other's kernels out of one cache.
+test-lowest: lowest
+	XDG_CACHE_HOME=$(abspath $(LOWEST))/cache $(LOWEST)/bin/python -m pytest --numprocesses 2 --dist loadfile \
+		-m 'not cluster and (not slow or privacy)' $(ARGS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
@@ -44,6 +61,11 @@ cluster-tools: $(WHEELS)/complete
 browser:
 	@command -v chromium > /dev/null || { apt-get update -qq && \
 		DEBIAN_FRONTEND=noninteractive apt-get install -y -qq chromium; }
+
+# For the test that tables compile, which skips without it.
+latex:
+	@command -v pdflatex > /dev/null || { apt-get update -qq && DEBIAN_FRONTEND=noninteractive \
+		apt-get install -y -qq --no-install-recommends texlive-latex-base; }
 
 test-cluster: cluster-tools
 	tests/cluster/run $(abspath $(BIN))/python $(WHEELS) $(ARGS)

@@ -1,5 +1,6 @@
 """Starting a private Ray, or joining a running one, from a process that is ours to change."""
 
+import inspect
 import logging
 import os
 import sys
@@ -31,6 +32,14 @@ def join(address: str, **options: Any) -> None:
     ray.init(
         address, job_config=_Job(), logging_level=logging.ERROR, log_to_driver=False, **options
     )
+
+
+def leave() -> None:
+    """Wait for a private Ray's processes to end, if this release of Ray can."""
+    if "wait_for_processes" in inspect.signature(ray.shutdown).parameters:
+        ray.shutdown(wait_for_processes=True)
+    else:
+        ray.shutdown()
 
 
 def start_private() -> None:

@@ -3,6 +3,8 @@
 import ipaddress
 import json
 import os
+import re
+import shutil
 import signal
 import socket
 import subprocess
@@ -12,6 +14,7 @@ import psutil
 import pytest
 
 import distbandit
+from distbandit.runtime.session import private_environment
 from tests.support import ROOT, assert_same, wait_until
 
 pytestmark = [pytest.mark.ray, pytest.mark.slow]
@@ -95,6 +98,60 @@ def test_an_address_that_does_not_answer_is_an_error(monkeypatch):
         output, errors = driver.communicate(timeout=60)
     assert (driver.returncode, output) == (1, "")
     assert f"The Ray at {address} did not answer within 2 s" in errors
+
+
+@pytest.mark.privacy
+@pytest.mark.skipif(not shutil.which("strace"), reason="strace is not installed")
+def test_it_names_no_address_but_loopback(tmp_path):
+    """Attempts count too, so this holds Ray to it where there is no network."""
+    calls, file = tmp_path / "calls.txt", ROOT / "experiments/quickstart.toml"
+    spy = "strace", "-f", "-qq", "--seccomp-bpf", "-e", "trace=bind,listen,connect,sendto,sendmsg"
+    command = sys.executable, "-m", "distbandit", "run", file, "--backend=ray", "--set=runs=2"
+    ended = subprocess.run([*spy, "-o", calls, *command], capture_output=True, text=True)
+    assert ended.returncode == 0, ended.stderr
+    named = addresses_in(calls.read_text())
+    assert named
+    assert named <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
+    assert "htons(53)" not in calls.read_text()
+
+
+def addresses_in(calls):
+    """Those addressed or listened on. Older Rays find a free port by a bind that they drop."""
+    named, bound = set(), {}
+    for thread, call, descriptor, rest in re.findall(r"^(\d+) +(\w+)\((\d+)(.*)", calls, re.M):
+        found = re.findall(r'(?:inet_addr\(|inet_pton\(AF_INET6, )"([^"]+)"', rest)
+        if call == "bind":
+            bound[thread, descriptor] = found
+        else:
+            named.update(bound[thread, descriptor] if call == "listen" else found)
+    return named
+
+
+WITH_TOKENS = """
+import os
+import grpc, ray
+from distbandit.runtime import connect
+
+connect.start_private()
+channel = grpc.insecure_channel(ray.get_runtime_context().gcs_address)
+ask = channel.unary_unary("/ray.rpc.NodeInfoGcsService/GetClusterId")
+for token in (os.environ["RAY_AUTH_TOKEN"], "wrong", None):
+    try:
+        ask(b"", timeout=60, metadata=token and [("authorization", f"Bearer {token}")])
+        print("OK")
+    except grpc.RpcError as error:
+        print(error.code().name)
+connect.leave()
+"""
+
+
+@pytest.mark.privacy
+def test_it_answers_only_to_its_token():
+    environment = os.environ | private_environment()
+    answers = subprocess.check_output(
+        [sys.executable, "-c", WITH_TOKENS], env=environment, text=True
+    )
+    assert answers.split() == ["OK", "UNAUTHENTICATED", "UNAUTHENTICATED"]
 
 
 CALLER = """
