@@ -24,6 +24,10 @@ from distbandit.runtime.batch import Engine
 from distbandit.runtime.events import Note, Retry
 from distbandit.runtime.plan import make_plan
 from distbandit.spelling import show, suggest
+from distbandit.usercode.user_code import kept_apart
+from distbandit.usercode.watching import watching
+
+_COMPILING = "Compiling kernels that have not been needed before. Later runs reuse them."
 
 
 def run(
@@ -57,7 +61,7 @@ def run(
         InputError: The input is bad. The message names the cause and the mend.
         RunError: The cluster or the disk failed.
     """
-    with _listening(progress) as listener:
+    with listening(progress) as listener:
         runner = Backend(backend, address, actors, wait)
         read = read_experiment(experiment, overrides, listener.warn)
         plan = make_plan(read, engine, runner.forces_split)
@@ -87,7 +91,7 @@ def trace(
     progress: bool = False,
 ) -> Trace:
     """Replay one run in this process. `config` is a label or a number, and the first by default."""
-    with _listening(progress) as listener:
+    with listening(progress) as listener:
         plan = make_plan(read_experiment(experiment, overrides, listener.warn), engine)
         if not (isinstance(run, Integral) and 0 <= run < plan.experiment.runs):
             raise InputError(
@@ -96,7 +100,11 @@ def trace(
         chosen = _choose(plan.configurations, 0 if config is None else config)
         if config is None and (count := len(plan.configurations)) > 1:
             listener.note(f"Tracing the first of {count:,} configurations. --config picks another.")
-        story = trace_run(plan.simulations[chosen.simulation], chosen, int(run))
+        simulation = plan.simulations[chosen.simulation]
+        codes = [*simulation.configuration.codes.values(), *chosen.codes.values()]
+        with watching(codes, keep_output=False) as seen:
+            story = kept_apart(codes, lambda: trace_run(simulation, chosen, int(run)))
+        listener.relay(seen)
     if out is not None:
         from distbandit.report.trace_folder import save_trace
 
@@ -119,12 +127,14 @@ def _complete(ledger: Ledger, backend: Backend, listener: Quiet) -> Results:
     with closing(backend.run(agenda)) as events:
         for event in events:
             if isinstance(event, Note):
-                listener.note(event.text)
+                (listener.warn if event.warns else listener.note)(event.text)
             elif isinstance(event, Retry):
                 ledger.history.retries.append(event.text)
                 listener.warn(event.text)
             else:
+                ledger.note_reads(event.simulation, event.seen.read)
                 ledger.add(Part(event.simulation, event.runs), event.outcome, event.workers)
+                listener.relay(event.seen)
                 listener.advance(event.work, event.work_left)
     return ledger.results()
 
@@ -142,11 +152,15 @@ def _choose(configurations: list[Configuration], config: int | str) -> Configura
 
 
 @contextmanager
-def _listening(progress: bool) -> Iterator[Quiet]:
+def listening(progress: bool) -> Iterator[Quiet]:
     with Shown() if progress else Quiet() as listener:
-        once = cache(lambda: listener.note("Compiling kernels. This is needed only once."))
+        once = cache(lambda: listener.note(_COMPILING))
         token = on_compile.set(once)
         try:
             yield listener
+        except InputError as error:
+            if seen := getattr(error, "seen", None):  # What came before it may explain it.
+                listener.relay(seen)
+            raise
         finally:
             on_compile.reset(token)

@@ -1,4 +1,5 @@
 import json
+import math
 import os
 import subprocess
 import sys
@@ -6,7 +7,10 @@ import sys
 import pytest
 
 import distbandit
+from distbandit.report.progress import Shown
 from distbandit.results.results import MEASURES
+from distbandit.runtime import trial
+from distbandit.usercode.watching import MOST_CHARACTERS, MOST_WARNINGS, watching
 from tests.support import ROOT
 
 QUICKSTART = ROOT / "experiments/quickstart.toml"
@@ -113,3 +117,65 @@ def test_the_public_api_is_what_was_released():
     added = "KLUCB Hub Learner LearnerSettings Node Pulled"
     assert set(distbandit.__all__) == {*released.split(), *added.split()}
     assert all(callable(getattr(distbandit, name)) for name in distbandit.__all__)
+
+
+def protocol_file(folder, body, horizon=100):
+    lines = "".join(f"        {line}\n" for line in body)
+    (folder / "mine.py").write_text(
+        f"import json, time, warnings\nclass Mine:\n    async def node(self, node):\n{lines}"
+        "        await node.pull(0, node.horizon)\n"
+    )
+    (file := folder / "mine.toml").write_text(
+        f'horizon = {horizon}\nruns = 10\narms = [0.5]\nalgorithm = "mine.py:Mine"'
+    )
+    return file
+
+
+@pytest.mark.parametrize("name", ["run", "trace", "check"])
+def test_an_error_has_the_users_frames_and_on_request_all(command, tmp_path, name):
+    file = protocol_file(tmp_path, ["warnings.warn('odd')", "(lambda: json.loads('{'))()"])
+    status, _, short = command(name, file)
+    assert status == (0 if name == "check" else 2)
+    assert f"line 5, in node\n  then {tmp_path}/mine.py, line 5, in <lambda>" in short
+    assert ("line 4: UserWarning: odd" in short, "decoder.py" in short) == (True, False)
+    assert "decoder.py" in command(name, file, "--traceback")[2]
+
+
+def test_warnings_and_output_are_bounded(command, tmp_path, capsys):
+    file = protocol_file(tmp_path, ["for n in range(99): warnings.warn(f'{n}: ' + 'x' * (n // 2))"])
+    errors = command("run", file)[2]
+    assert (errors.count("UserWarning"), errors.count("Further warnings")) == (MOST_WARNINGS, 1)
+    listener = Shown()
+    for _ in range(3):
+        with watching([], keep_output=True) as seen:
+            print("x" * 10**6)
+        assert sum(len(text) for _, text in seen.printed) == MOST_CHARACTERS + 1
+        listener.relay(seen)
+    output, errors = capsys.readouterr()
+    assert (output, errors.count("Further output")) == ("x" * MOST_CHARACTERS + "\n", 1)
+
+
+@pytest.mark.parametrize(
+    ("seconds", "said"),
+    [(lambda t: 1e-4 * t, "17 min"), (lambda t: 0.3 * math.log(t), "41 s")],
+)
+def test_check_carries_a_trial_on_to_the_horizon(command, tmp_path, monkeypatch, seconds, said):
+    """With a made-up clock."""
+    horizons = []
+
+    def time(simulation, horizon, runs, on_seen):
+        horizons.append(horizon)
+        return seconds(horizon)
+
+    monkeypatch.setattr(trial, "_time", time)
+    assert f"roughly {said} of" in command("check", protocol_file(tmp_path, [], 10**6))[1]
+    assert max(horizons) < 10**4
+
+
+def test_the_bar_never_goes_back():
+    shown, shares = Shown(), []
+    for work, left in ((1, 1), (1, 100), (50, 300), (0, 0), (300, 0)):
+        shown.advance(work, left)
+        shares.append(shown._bar.tasks[0].percentage)
+    assert shares == sorted(shares)
+    assert (shares[0], shares[-1]) == (50, 100)

@@ -4,9 +4,10 @@ import atexit
 import gc
 import io
 import sys
+import traceback
 
 from distbandit.cli import experiments, folders  # noqa: F401 (they add their commands)
-from distbandit.cli.app import app, tell
+from distbandit.cli.app import app, tell, wants_traceback
 from distbandit.errors import InputError, RunError
 
 
@@ -19,8 +20,11 @@ def main(arguments: list[str] | None = None) -> None:
         sys.stdout.reconfigure(
             errors="backslashreplace"
         )  # Not every locale has ± or a label's script.
+    wants_traceback.set(False)
     try:
         app(arguments, prog_name="distbandit")
     except (InputError, RunError, MemoryError) as error:
+        if wants_traceback.get():
+            tell("".join(traceback.format_exception(error)))
         tell(f"Error: {str(error) or 'Out of memory.'}")
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,6 +1,7 @@
 """The options and the ways of speaking that the commands share."""
 
 import sys
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -35,6 +36,18 @@ Actors = Annotated[
 Engine = Annotated[Literal["auto", "step"], typer.Option(help="Leap where exact, or only step.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON in place of tables.")]
 Price = Annotated[float | None, typer.Option(help="By default, the experiment's price.")]
+wants_traceback = ContextVar("wants_traceback", default=False)
+
+
+def _want_traceback(wanted: bool) -> bool:
+    wants_traceback.set(wanted or wants_traceback.get())
+    return wanted
+
+
+Traceback = Annotated[
+    bool,
+    typer.Option("--traceback", callback=_want_traceback, help="Show every frame of an error."),
+]
 
 
 def _print_version(wanted: bool) -> None:
@@ -48,6 +61,7 @@ def _options(
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, help="Show the version.")
     ] = False,
+    traceback: Traceback = False,
 ) -> None:
     """Simulate distributed multi-armed bandits, with impairment and priced communication."""
 

@@ -4,6 +4,7 @@ import json
 import sys
 from contextlib import redirect_stdout
 from pathlib import Path
+from traceback import format_exception
 from typing import Annotated
 
 import typer
@@ -16,6 +17,7 @@ from distbandit.cli.app import (
     Engine,
     File,
     Settings,
+    Traceback,
     app,
     pairs,
     tell,
@@ -47,18 +49,25 @@ def check(
     backend: Backend = "auto",
     actors: Actors = None,
     engine: Engine = "auto",
+    traceback: Traceback = False,
 ) -> None:
-    """Validate an experiment and print its plan, without running it."""
+    """Validate an experiment, and print its plan and about how long it will take."""
+    from distbandit.api import listening
     from distbandit.experiment.file import read_experiment
     from distbandit.report.plan_text import print_plan
-    from distbandit.runtime import backends
+    from distbandit.runtime import backends, trial
     from distbandit.runtime.plan import make_plan
 
     runner = backends.Backend(backend, actors=actors)
-    plan = make_plan(read_experiment(file, pairs(settings), warn), engine, runner.forces_split)
-    for warning in plan.warnings():
-        warn(warning)
-    print_plan(plan, runner)
+    with listening(progress=True) as listener:
+        plan = make_plan(read_experiment(file, pairs(settings), warn), engine, runner.forces_split)
+        for warning in plan.warnings():
+            warn(warning)
+        estimate = trial.estimate(plan, listener.relay)
+    for label, error in estimate.failures:
+        shown = "".join(format_exception(error)) if traceback else error
+        warn(f'A short trial of "{label}" failed: {shown}')
+    print_plan(plan, runner, estimate)
 
 
 @app.command()
@@ -76,6 +85,7 @@ def run(
     settings: Settings = None,
     wait: Annotated[float, typer.Option(help="Seconds to wait for room on the cluster.")] = 60,
     as_json: AsJson = False,
+    traceback: Traceback = False,
 ) -> None:
     """Simulate an experiment. With the same --out, it continues where it stopped."""
     from distbandit import api
@@ -114,6 +124,7 @@ def trace(
     ] = None,
     engine: Engine = "auto",
     settings: Settings = None,
+    traceback: Traceback = False,
 ) -> None:
     """Replay one run: its messages and pulls, a timeline, and the bytes on each link."""
     from distbandit import api

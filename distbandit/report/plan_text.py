@@ -4,9 +4,10 @@ from distbandit.report.inputs_text import print_inputs
 from distbandit.report.terminal import print_rows, say
 from distbandit.runtime.backends import Backend
 from distbandit.runtime.plan import Plan, spell_seconds
+from distbandit.runtime.trial import Estimate
 
 
-def print_plan(plan: Plan, backend: Backend) -> None:
+def print_plan(plan: Plan, backend: Backend, estimate: Estimate) -> None:
     print_inputs(plan)
     rows = [["configuration", "plan", "on Ray", "arms", "nodes", "horizon"]]
     for each in plan.configurations[:50]:
@@ -15,15 +16,14 @@ def print_plan(plan: Plan, backend: Backend) -> None:
         rows.append([each.label, *words, *(f"{n:,}" for n in (*sizes, each.horizon))])
     print_rows(rows, text_columns=3)
     count, runs = len(plan.configurations), plan.experiment.runs
-    untimed = any(each.is_protocol for each in plan.configurations)
     say(
         f"{count:,} configuration{'s' * (count > 1)} of {runs:,} run{'s' * (runs > 1)}"
-        f"{' (the first 50 are shown)' * (count > 50)}: roughly {spell_seconds(plan.seconds)} "
+        f"{' (the first 50 are shown)' * (count > 50)}: roughly {spell_seconds(estimate.seconds)} "
         "of one core, after starting and compiling."
-        + " Protocols add to that; they are timed as they run."
-        * untimed
+        + " That comes from a short trial." * bool(estimate.tried)
+        + " It leaves out what failed in its trial." * bool(estimate.failures)
     )
-    if backend.uses_ray(plan.seconds, runs * len(plan.simulations)):
+    if backend.uses_ray(estimate.seconds, runs * len(plan.simulations)):
         say("Backend: ray. A split run has node actors and a coordinator; a whole one, one actor.")
     else:
         say("Backend: inline" + ", unless the work proves longer" * (backend.name == "auto") + ".")

@@ -21,6 +21,10 @@ class ArmSums:
     def runs(self) -> int:
         return sum(map(len, self.covered))
 
+    @property
+    def end(self) -> int:
+        return self.covered[-1].stop if self.covered else 0
+
     def covers(self, runs: range) -> bool:
         return any(runs.start in each and runs.stop <= each.stop for each in self.covered)
 

@@ -10,6 +10,8 @@ import polars as pl
 from filelock import FileLock, Timeout
 
 from distbandit.errors import InputError
+from distbandit.results.continuing import Mismatch, match
+from distbandit.results.evidence import Examiner
 from distbandit.results.files import (
     UNFINISHED,
     cannot_write,
@@ -18,10 +20,11 @@ from distbandit.results.files import (
     write_csv,
     write_parquet,
 )
-from distbandit.results.metadata import FORMAT, History, describe, difference, unverified
-from distbandit.results.parts import list_parts
+from distbandit.results.metadata import FORMAT, History, describe
+from distbandit.results.parts import Part, list_parts
 from distbandit.results.results import MEASURES, Results
 from distbandit.runtime.plan import Plan
+from distbandit.usercode.opened import Reads
 
 PARTS, ARM_SUMS = "parts", "arm-sums"
 _TABLES = ("runs", "curves", "arms", "nodes")  # Format 1 has the first two.
@@ -65,15 +68,17 @@ def claimed(folder: Path, plan: Plan, warn: Callable[[str], None]) -> Iterator[H
         raise cannot_write(folder, error) from None
     with lock:
         old = _read_metadata(folder) if (folder / _METADATA).exists() else None
-        if old:
-            _refuse_to_lose(folder, old, plan)
-            for warning in unverified(old, plan):
-                warn(warning)
+        try:
+            history = _continued(folder, old, plan, warn) if old else History()
+        except Mismatch as reason:
+            raise InputError(
+                f"{folder} holds another experiment: {reason}. Only runs, sweep values and "
+                "algorithms can be added to it. Choose another --out, or remove the folder."
+            ) from None
         make_folder(folder / ARM_SUMS)
         for place in (folder, folder / PARTS, folder / ARM_SUMS):
             for leftover in place.glob(f".*{UNFINISHED}"):
                 leftover.unlink()
-        history = History(old["retries"] if old else [])
         # Finished results stay readable while they are being extended.
         if not (old and old["complete"]):
             _write_metadata(folder, describe(plan, history, complete=False))
@@ -97,16 +102,32 @@ def _refuse_other_files(folder: Path) -> None:
             )
 
 
-def _refuse_to_lose(folder: Path, old: dict[str, Any], plan: Plan) -> None:
-    begun = {part.simulation for part in list_parts(folder / PARTS)}
+def _continued(
+    folder: Path, old: dict[str, Any], plan: Plan, warn: Callable[[str], None]
+) -> History:
+    """Raises `Mismatch` if the plan would lose stored results, or mix its own with others."""
+    begun: dict[str, list[Part]] = {}
+    for part in list_parts(folder / PARTS):
+        begun.setdefault(part.simulation, []).append(part)
     kept = [
         each for each in old["configurations"] if old["complete"] or each["simulation"] in begun
     ]
-    if (kept or begun) and (reason := difference(old, kept, plan)):
-        raise InputError(
-            f"{folder} holds another experiment: {reason}. Only runs, sweep values and algorithms "
-            "can be added to it. Choose another --out, or remove the folder."
-        )
+    history = History(old["retries"], names=match(old, kept, plan) if kept or begun else {})
+    examiner, stale = Examiner(folder / PARTS, "code" in old, warn), []
+    listed = {each["simulation"] for each in kept}
+    for key, simulation in plan.simulations.items():
+        if simulation.configuration.codes and (name := history.name_of(key)) in begun:
+            noted = Reads(**found) if (found := old.get("read", {}).get(name)) else None
+            try:
+                history.read[key] = examiner.examine(simulation, begun[name], noted)
+            except Mismatch:
+                if name in listed:
+                    raise
+                stale.append(name)  # It is from an extension that was abandoned.
+    for name in stale:
+        for path in [*folder.glob(f"{ARM_SUMS}/{name}.*"), *folder.glob(f"{PARTS}/{name}-*")]:
+            path.unlink()
+    return history
 
 
 def _read_metadata(folder: Path) -> dict[str, Any]:

@@ -6,12 +6,13 @@ from pathlib import Path
 from distbandit.results.arm_sums import ArmSums, read_arm_sums, write_arm_sums
 from distbandit.results.collect import Tally, tables_of
 from distbandit.results.folder import ARM_SUMS, PARTS
-from distbandit.results.metadata import NUMBERS, History, describe
+from distbandit.results.metadata import NUMBERS, History, describe, folder_of
 from distbandit.results.parts import Part, list_parts, read_part, write_part
 from distbandit.results.results import Results
 from distbandit.runtime.batch import Outcome
 from distbandit.runtime.events import Worker
 from distbandit.runtime.plan import Plan, Simulation
+from distbandit.usercode.opened import Reads
 
 
 class Ledger:
@@ -26,9 +27,10 @@ class Ledger:
             for key, simulation in plan.simulations.items()
         }
         self._stored: dict[str, list[range]] = {key: [] for key in plan.simulations}
+        keys = {history.name_of(key): key for key in plan.simulations}
         for part in list_parts(folder / PARTS) if folder else ():
-            if folder and part.simulation in self._stored:
-                self._reuse(folder / PARTS, part)
+            if folder and part.simulation in keys:
+                self._reuse(folder / PARTS, part, keys[part.simulation])
 
     @property
     def runs_reused(self) -> int:
@@ -44,16 +46,27 @@ class Ledger:
                 start = stored.stop
 
     def add(self, part: Part, outcome: Outcome, workers: list[Worker]) -> None:
+        key, arms = part.simulation, self._tallies[part.simulation].arms
         if self._folder:
-            write_part(self._folder / PARTS, part, outcome, workers)
-        arms = self._tallies[part.simulation].arms
+            named = part._replace(simulation=self.history.name_of(key))
+            write_part(self._folder / PARTS, named, outcome, workers, self.history.read.get(key))
         if outcome.arms is not None and not arms.covers(part.runs):
             arms.add(part.runs, outcome.arms)
             if self._folder:
-                write_arm_sums(self._folder / ARM_SUMS / f"{part.simulation}.npz", arms)
+                write_arm_sums(self._arm_files(self._folder, key)[0], arms)
         self._count(part, outcome, workers)
 
+    def note_reads(self, simulation: str, digests: dict[str, str]) -> None:
+        """The files that a batch has read, before it is added."""
+        if (each := self._plan.simulations[simulation].configuration).codes:
+            self.history.read.setdefault(simulation, Reads(folder_of(each), {})).digests.update(
+                digests
+            )
+
     def results(self) -> Results:
+        for key in self._tallies:
+            if self._folder:
+                self._arm_files(self._folder, key)[1].unlink(missing_ok=True)
         metadata = describe(self._plan, self.history, complete=True)
         return Results(metadata=metadata, **tables_of(self._plan, self._tallies))
 
@@ -61,17 +74,31 @@ class Ledger:
         self._tallies[part.simulation].add(part.runs.start, outcome)
         self.history.workers.setdefault(part.simulation, set()).update(workers)
 
+    def _arm_files(self, folder: Path, simulation: str) -> tuple[Path, Path]:
+        """The sums so far; and during an extension, those from before it."""
+        name = self.history.name_of(simulation)
+        return folder / ARM_SUMS / f"{name}.npz", folder / ARM_SUMS / f"{name}.before.npz"
+
     def _stored_arms(self, simulation: str) -> ArmSums:
         if not self._folder:
             return ArmSums()
-        path = self._folder / ARM_SUMS / f"{simulation}.npz"
+        (path, before), end = self._arm_files(self._folder, simulation), self._plan.experiment.runs
         if (found := read_arm_sums(path)) is None:
             self._warn(f"{path} is damaged, so its runs will be computed again.")
-        return found or ArmSums()
+            return ArmSums()
+        if found.end > end:  # A longer extension was abandoned, and a sum cannot be taken apart.
+            found = read_arm_sums(before) or ArmSums()
+            if not 0 < found.end <= end:
+                path.unlink()
+                return ArmSums()
+            write_arm_sums(path, found)
+        if 0 < found.end < end and not before.exists():
+            write_arm_sums(before, found)
+        return found
 
-    def _reuse(self, folder: Path, part: Part) -> None:
+    def _reuse(self, folder: Path, part: Part, key: str) -> None:
         """As much of it as is sound and needed. No run may come twice."""
-        stored = self._stored[part.simulation]
+        stored = self._stored[key]
         start = max(part.runs.start, stored[-1].stop if stored else 0)
         if not (wanted := range(start, min(part.runs.stop, self._plan.experiment.runs))):
             return
@@ -79,13 +106,13 @@ class Ledger:
             self._warn(f"{folder / part.name} is damaged, and will be computed again.")
             (folder / part.name).unlink()
             return
-        outcome, workers, numbers = found
-        if outcome.nodes is not None and not self._tallies[part.simulation].arms.covers(wanted):
+        outcome, workers, numbers, _ = found
+        if outcome.nodes is not None and not self._tallies[key].arms.covers(wanted):
             (folder / part.name).unlink()  # The run was stopped before its arms were added.
             return
         cut = slice(wanted.start - part.runs.start, wanted.stop - part.runs.start)
-        self._count(part._replace(runs=wanted), outcome.of_runs(cut), workers)
+        self._count(Part(key, wanted), outcome.of_runs(cut), workers)
         stored.append(wanted)
         if numbers != NUMBERS:
             earlier = {"first_run": wanted[0], "last_run": wanted[-1], "numbers": numbers}
-            self.history.earlier.setdefault(part.simulation, []).append(earlier)
+            self.history.earlier.setdefault(key, []).append(earlier)

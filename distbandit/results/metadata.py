@@ -1,20 +1,21 @@
 """The contents of experiment.json."""
 
-import json
 import platform
 from dataclasses import dataclass, field
 from functools import cache
 from importlib import metadata
+from pathlib import Path
 from typing import Any
 
+from distbandit.experiment.configuration import Configuration
 from distbandit.experiment.sweep import jsonable
 from distbandit.runtime.events import Worker
 from distbandit.runtime.plan import Plan
-from distbandit.spelling import show
+from distbandit.usercode.opened import Reads
 from distbandit.version import __version__
 
 # The layout of a results folder. `load` must go on reading every earlier one.
-FORMAT = 2
+FORMAT = 3
 # Raise this when a seed comes to give other samples of the same law. A folder records which of
 # its runs are from before.
 NUMBERS = 2
@@ -32,6 +33,12 @@ class History:
     retries: list[str] = field(default_factory=list)
     workers: dict[str, set[Worker]] = field(default_factory=dict)  # by simulation
     earlier: dict[str, list[dict[str, int]]] = field(default_factory=dict)  # runs, by simulation
+    read: dict[str, Reads] = field(default_factory=dict)  # by simulation
+    names: dict[str, str] = field(default_factory=dict)  # of simulations that were begun as others
+
+    def name_of(self, simulation: str) -> str:
+        """In the folder."""
+        return self.names.get(simulation, simulation)
 
 
 def describe(plan: Plan, history: History, complete: bool) -> dict[str, Any]:
@@ -66,13 +73,19 @@ def describe(plan: Plan, history: History, complete: bool) -> dict[str, Any]:
                 "label": each.label,
                 "algorithm": each.series,
                 "params": each.params,
-                "simulation": each.simulation,
+                "simulation": history.name_of(each.simulation),
                 "placement": _placement(history.workers.get(each.simulation, set())),
                 "earlier_runs": history.earlier.get(each.simulation, []),
                 "settings": each.settings,
             }
             for each in plan.configurations
         ],
+        "code": {
+            code.digest: {"class": code.class_name, "file": code.file, "outline": code.outline}
+            for each in plan.simulations.values()
+            for code in each.configuration.codes.values()
+        },
+        "read": {history.name_of(key): read._asdict() for key, read in history.read.items()},
     }
 
 
@@ -80,48 +93,7 @@ def _placement(workers: set[Worker]) -> str:
     return ", ".join(sorted({_PLACEMENTS[worker.role] for worker in workers}))
 
 
-def difference(old: dict[str, Any], kept: list[dict[str, Any]], plan: Plan) -> str | None:
-    """Why this plan would lose the configurations `kept` of an earlier one, if it would."""
-    if old["engine"] != plan.engine:
-        return f"engine is {old['engine']} there and {plan.engine} here"
-    if old["numbers"] > NUMBERS:
-        return f"the later distbandit {old['versions']['distbandit']} wrote it"
-    if (runs := old["experiment"]["runs"]) > plan.experiment.runs:
-        return f"runs is {runs} there and {plan.experiment.runs} here"
-    planned = {
-        json.dumps(settings, sort_keys=True)
-        for each in plan.configurations
-        for settings in (each.settings, each.settings_by_source)
-    }
-    for stored in kept:
-        there = stored["settings"]
-        if json.dumps(there, sort_keys=True) not in planned:
-            nearest = min((_changes(there, each.settings) for each in plan.configurations), key=len)
-            return f'for "{stored["label"]}", ' + "; ".join(nearest[:5])
-    return None
-
-
-def unverified(old: dict[str, Any], plan: Plan) -> list[str]:
-    """Warnings for stored results whose record is too thin to know that they are of this code."""
-    stored = {json.dumps(each["settings"], sort_keys=True) for each in old["configurations"]}
-    names = {
-        each.code.class_name
-        for each in plan.configurations
-        if each.code
-        and each.code.parts
-        and json.dumps(each.settings_by_source, sort_keys=True) in stored
-    }
-    return [
-        f"The folder does not record what {name} referred to, so it is computed again."
-        for name in sorted(names)
-    ]
-
-
-def _changes(there: dict[str, Any], here: dict[str, Any]) -> list[str]:
-    def spelt(settings: dict[str, Any], key: str) -> str:
-        return show(settings[key]) if key in settings else "not set"
-
-    keys = [key for key in there | here if there.get(key) != here.get(key)]
-    if sum(key.startswith("algorithm.code") for key in keys) > 1:  # The parts say more.
-        keys = [key for key in keys if key != "algorithm.code"]
-    return [f"{key} is {spelt(there, key)} there and {spelt(here, key)} here" for key in keys]
+def folder_of(configuration: Configuration) -> str:
+    """Where its code's files are taken to be, should they be moved together."""
+    files = (Path(code.file) for code in configuration.codes.values() if not code.snapshot)
+    return str(next(files, Path("here")).absolute().parent)

@@ -8,8 +8,9 @@ from distbandit.results.files import read_arrays, write_arrays
 from distbandit.results.metadata import NUMBERS
 from distbandit.runtime.batch import Outcome
 from distbandit.runtime.events import Worker
+from distbandit.usercode.opened import Reads
 
-_ARRAYS = ("curves", "rewards", "found_best", "nodes")  # Format 1 has the first two.
+_ARRAYS = frozenset(Outcome._fields) - {"arms"}  # Those are added up in a file of their own.
 _NAME = re.compile(r"([0-9a-f]+)-(\d+)-(\d+)\.npz")
 
 
@@ -29,17 +30,29 @@ def list_parts(folder: Path) -> list[Part]:
     return sorted(parts, key=lambda part: (part.simulation, part.runs.start))
 
 
-def write_part(folder: Path, part: Part, outcome: Outcome, workers: list[Worker]) -> None:
-    arrays = {name: getattr(outcome, name) for name in _ARRAYS}
-    write_arrays(folder / part.name, {"workers": workers, "numbers": NUMBERS}, **arrays)
+class Stored(NamedTuple):
+    outcome: Outcome  # Fields that its release lacked are None.
+    workers: list[Worker]
+    numbers: int  # the `NUMBERS` of that release
+    read: Reads | None  # by a user's code
 
 
-def read_part(folder: Path, part: Part) -> tuple[Outcome, list[Worker], int] | None:
-    """With the `NUMBERS` of the release that computed it. None if it is damaged."""
+def write_part(
+    folder: Path, part: Part, outcome: Outcome, workers: list[Worker], read: Reads | None
+) -> None:
+    arrays = {k: v for k, v in outcome._asdict().items() if k in _ARRAYS and v is not None}
+    about = {"workers": workers, "numbers": NUMBERS, "arrays": list(arrays), "read": read}
+    write_arrays(folder / part.name, about, **arrays)
+
+
+def read_part(folder: Path, part: Part) -> Stored | None:
+    """None if it is damaged."""
     if (found := read_arrays(folder / part.name)) is None:
         return None
     about, arrays = found
-    if arrays.keys() != set(_ARRAYS if "numbers" in about else _ARRAYS[:2]):
+    earlier = ("curves", "rewards", "found_best", "nodes")[: 4 if "numbers" in about else 2]
+    if arrays.keys() != set(about.get("arrays", earlier)) or not arrays.keys() <= _ARRAYS:
         return None
     workers = [Worker(*worker) for worker in about["workers"]]
-    return Outcome(**arrays), workers, about.get("numbers", 1)
+    read = Reads(*about["read"]) if about.get("read") else None
+    return Stored(Outcome(**arrays), workers, about.get("numbers", 1), read)

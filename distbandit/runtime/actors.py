@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import ray
+from ray.exceptions import RayTaskError
 
 from distbandit.network.messages import join, select
 from distbandit.runtime.batch import Accounts, Batch, Outcome
@@ -13,6 +14,8 @@ from distbandit.runtime.host import Delivery, Host, Reply
 from distbandit.runtime.plan import split
 from distbandit.runtime.release import RELEASE
 from distbandit.runtime.simulation import Timed, conduct, simulate_timed
+from distbandit.usercode.user_code import SharedState, sharing_refused
+from distbandit.usercode.watching import Seen, watching
 
 Greeting = tuple[Worker, str]
 
@@ -31,7 +34,7 @@ class NodeActor:
     """Hosts some of the simulated nodes of each batch in flight, or runs batches whole."""
 
     def __init__(self) -> None:
-        self._hosts: dict[tuple[int, int], Host] = {}
+        self._hosts: dict[tuple[int, int], tuple[Batch, Host]] = {}
 
     def greet(self) -> list[Greeting]:
         return [_greeting("node")]
@@ -40,16 +43,25 @@ class NodeActor:
         """A phase of each batch of a parcel."""
         if opening:
             for place, batch in enumerate(pickle.loads(opening[0])):
-                self._hosts[ticket, place] = Host(batch, opening[1])
+                self._hosts[ticket, place] = batch, Host(batch, opening[1])
         replies = {}
         for place, delivery in pickle.loads(packed).items():
-            replies[place] = self._hosts[ticket, place].exchange(delivery)
-            if replies[place].accounts is not None:
-                del self._hosts[ticket, place]
+            batch, host = self._hosts[ticket, place]
+            codes = batch.configuration.codes.values()
+            with watching(codes, keep_output=True) as seen:
+                with sharing_refused(codes, look=False):
+                    reply = host.exchange(delivery)
+                if reply.accounts is not None:
+                    with sharing_refused(codes):
+                        del self._hosts[ticket, place]
+            replies[place] = reply, seen
         return pack(replies)
 
     def run(self, parcel: bytes) -> list[Timed]:
-        return [simulate_timed(batch) for batch in pickle.loads(parcel)]
+        return [simulate_timed(batch, keep_output=True) for batch in pickle.loads(parcel)]
+
+    def forget(self, ticket: int) -> None:
+        self._hosts = {key: each for key, each in self._hosts.items() if key[0] != ticket}
 
 
 class CoordinatorActor:
@@ -63,12 +75,23 @@ class CoordinatorActor:
         return [_greeting("coordinator"), *(greeting for (greeting,) in nodes)]
 
     def run(self, ticket: int, parcel: bytes, places: list[int]) -> list[Timed]:
+        try:
+            return self._conduct(ticket, parcel, places)
+        except RayTaskError as error:
+            if not isinstance(error.cause, SharedState):
+                raise
+        # Only a batch that runs whole can begin again with everything copied.
+        actors = [self._node_actors[place] for place in places]
+        ray.get([actor.forget.remote(ticket) for actor in actors])
+        return list(ray.get(actors[0].run.remote(parcel)))
+
+    def _conduct(self, ticket: int, parcel: bytes, places: list[int]) -> list[Timed]:
         batches: list[Batch] = pickle.loads(parcel)
         groups = split(range(batches[0].configuration.nodes), len(places))
         conductors = [conduct(batch) for batch in batches]
         deliveries = dict(enumerate(map(next, conductors)))
         outcomes: dict[int, Outcome] = {}
-        first = True
+        seen, first = [Seen() for _ in batches], True
         while deliveries:
             calls = [
                 self._node_actors[place].exchange.remote(
@@ -78,13 +101,15 @@ class CoordinatorActor:
             ]
             replies, first = [pickle.loads(reply) for reply in ray.get(calls)], False
             for place in list(deliveries):
+                for reply in replies:
+                    seen[place].add(reply[place][1])
                 try:
-                    joined = _join_replies([reply[place] for reply in replies])
+                    joined = _join_replies([reply[place][0] for reply in replies])
                     deliveries[place] = conductors[place].send(joined)
                 except StopIteration as end:
                     outcomes[place] = end.value
                     del deliveries[place]
-        return [Timed(outcomes[place], None) for place in range(len(batches))]
+        return [Timed(outcomes[place], None, seen[place]) for place in range(len(batches))]
 
 
 def _share_of(deliveries: dict[int, Delivery], nodes: range) -> bytes:

@@ -12,17 +12,18 @@ from distbandit.errors import InputError
 from distbandit.experiment.arms import Arms, resolve_arms
 from distbandit.experiment.network import Network
 from distbandit.experiment.topology import COMPLETE
+from distbandit.runtime import session
 from distbandit.runtime.agenda import Agenda
 from distbandit.runtime.batch import Batch
 from distbandit.runtime.events import Event, Finished, Note, this_worker
 from distbandit.runtime.machine import usable_cpus
-from distbandit.runtime.session import Session
 from distbandit.runtime.simulation import simulate_timed, simulate_whole
 
 BackendName = Literal["auto", "ray", "inline"]
 
 # What Ray must save to be worth starting: its start, and a margin for the estimate's error.
 _WORTH_SECONDS = 10
+_WORTH_SECONDS_IF_STARTED = 3  # Its actors still have to start.
 _EFFICIENCY = 0.85  # of each further CPU
 _TRIAL_SECONDS = 1  # Timings mislead until imports and caches are warm.
 
@@ -52,12 +53,17 @@ class Backend:
         """For work of that many seconds of one core."""
         if self.name != "auto":
             return self.name == "ray"
-        if self.address or os.environ.get("RAY_ADDRESS") or self.actors or _callers_ray():
+        if not self._is_private or self.actors:
             return True
-        if seconds < _WORTH_SECONDS:
+        if seconds < _WORTH_SECONDS_IF_STARTED:
             return False
         speed_up = 1 + _EFFICIENCY * (min(usable_cpus(), runs) - 1)
-        return seconds - seconds / speed_up > _WORTH_SECONDS
+        worth = _WORTH_SECONDS_IF_STARTED if session.spare.is_ready else _WORTH_SECONDS
+        return seconds - seconds / speed_up > worth
+
+    @property
+    def _is_private(self) -> bool:
+        return not (self.address or os.environ.get("RAY_ADDRESS") or _callers_ray())
 
     def run(self, agenda: Agenda) -> Generator[Event, None, None]:
         """`auto` stays in this process until the work that is left proves worth Ray's start."""
@@ -71,7 +77,13 @@ class Backend:
         if agenda.runs_waiting:
             if spent:
                 yield Note("The rest is long enough to repay Ray's start, so it runs there.")
-            yield from self._run_on_ray(agenda)
+            try:
+                yield from self._run_on_ray(agenda)
+            except session.NoRay as error:
+                if self.name != "auto" or not self._is_private:
+                    raise
+                yield Note(f"Running inline, as the private Ray cannot start. {error}", warns=True)
+                yield from Backend("inline").run(agenda)
         elif self.name == "auto" and spent:
             yield Note("Ran inline, as Ray would not have repaid its start.")
 
@@ -82,9 +94,10 @@ class Backend:
             _compile_ahead(agenda)
             yield from Scheduler(agenda, self.actors, self.wait).run()
         else:
-            with Session(self.address or os.environ.get("RAY_ADDRESS"), self.wait) as session:
+            address = self.address or os.environ.get("RAY_ADDRESS")
+            with session.session_for(address, self.wait, keep=self.name == "auto") as ray:
                 _compile_ahead(agenda)  # While Ray starts.
-                yield from session.run(agenda, self.actors)
+                yield from ray.run(agenda, self.actors)
 
 
 def _callers_ray() -> bool:
@@ -93,9 +106,10 @@ def _callers_ray() -> bool:
 
 def _run_parcel(agenda: Agenda) -> Iterator[Finished]:
     for batch in agenda.take(split=not agenda.upcoming(split=False), workers=1):
-        outcome, seconds = simulate_timed(batch)
+        outcome, seconds, seen = simulate_timed(batch)
         work, key = agenda.finish(batch, seconds), batch.configuration.simulation
-        yield Finished(key, batch.runs, outcome, [this_worker("inline")], work, agenda.seconds_left)
+        workers = [this_worker("inline")]
+        yield Finished(key, batch.runs, outcome, seen, workers, work, agenda.seconds_left)
 
 
 def _compile_ahead(agenda: Agenda) -> None:
@@ -103,7 +117,7 @@ def _compile_ahead(agenda: Agenda) -> None:
     toys = {
         (each.configuration.algorithm.name, each.configuration.communicates): each
         for each in agenda.simulations
-        if not each.configuration.code
+        if not each.configuration.codes
     }
     for real in toys.values():
         toy = replace(

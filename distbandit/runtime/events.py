@@ -5,6 +5,7 @@ import socket
 from typing import NamedTuple
 
 from distbandit.runtime.batch import Outcome
+from distbandit.usercode.watching import Seen
 
 
 class Worker(NamedTuple):
@@ -17,6 +18,7 @@ class Finished(NamedTuple):
     simulation: str
     runs: range
     outcome: Outcome
+    seen: Seen
     workers: list[Worker]
     work: float  # in seconds of one core
     work_left: float
@@ -28,6 +30,7 @@ class Retry(NamedTuple):
 
 class Note(NamedTuple):
     text: str
+    warns: bool = False
 
 
 Event = Finished | Retry | Note

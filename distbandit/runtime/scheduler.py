@@ -81,10 +81,10 @@ class Scheduler:
         if ticket is not None:
             parcel, workers = team.finish(ticket)
             events = []
-            for batch, (outcome, seconds) in zip(parcel, value, strict=True):
+            for batch, (outcome, seconds, seen) in zip(parcel, value, strict=True):
                 work = agenda.finish(batch, seconds), agenda.seconds_left
                 key = batch.configuration.simulation
-                events.append(Finished(key, batch.runs, outcome, workers, *work))
+                events.append(Finished(key, batch.runs, outcome, seen, workers, *work))
             self._hand_out()  # Before the caller takes its time over the outcomes.
             yield from events
         elif team.placed_at:
@@ -158,7 +158,10 @@ def _fault_of(error: BaseException) -> str:
     while isinstance(error, RayTaskError):
         error = error.cause
     if isinstance(error, InputError):
-        raise InputError(str(error)) from None
+        refusal = InputError(str(error))
+        vars(refusal)["seen"] = getattr(error, "seen", None)
+        refusal.add_note(f"On the worker:\n{trace}")
+        raise refusal from None
     if not isinstance(error, RayError):
         raise RunError(f"A worker failed:\n{trace}") from None
     return summary(error)

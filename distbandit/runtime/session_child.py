@@ -31,10 +31,11 @@ def main() -> None:
         parent.send("connected")
         from distbandit.runtime.scheduler import Scheduler
 
-        for event in Scheduler(*requests.get()).run():
-            parent.send(event)
-        stopping.set()
-        parent.send(None)
+        while request := requests.get():
+            for event in Scheduler(*request).run():
+                parent.send(event)
+            stopping.set()  # While it is idle, the parent's going needs no signal.
+            parent.send(None)
     except (InputError, RunError) as error:
         stopping.set()
         parent.send(error)
@@ -59,12 +60,16 @@ def _connect(address: str) -> None:
 
 
 def _listen(parent: Connection, requests: queue.Queue[Any], stopping: threading.Event) -> None:
-    """Pass on the request; when the parent has gone, stop Ray in order or else by force."""
+    """Pass on requests; when the parent has gone, stop Ray in order or else by force."""
     importlib.import_module("distbandit.runtime.scheduler")  # While Ray's start is only waiting.
     with suppress(EOFError, ConnectionError):
         while True:
-            requests.put(parent.recv())
-    if not stopping.is_set():
+            request = parent.recv()
+            stopping.clear()
+            requests.put(request)
+    if stopping.is_set():
+        requests.put(None)
+    else:
         os.kill(os.getpid(), signal.SIGTERM)  # Ray's handler turns this into SystemExit.
     time.sleep(_GRACE_SECONDS)
     _end_group()

@@ -16,6 +16,8 @@ from distbandit.network.syncs import Passage, Syncs
 from distbandit.runtime.batch import Batch, Outcome, Traffic, outcome_of, problem_of
 from distbandit.runtime.host import Delivery, Host, Reply
 from distbandit.runtime.protocol_runs import simulate_protocol
+from distbandit.usercode.user_code import kept_apart
+from distbandit.usercode.watching import Seen, watching
 
 OnSync = Callable[[Passage, Passage], None]
 
@@ -71,8 +73,12 @@ def simulate_whole(batch: Batch) -> Outcome:
 class Timed(NamedTuple):
     outcome: Outcome
     seconds: float | None
+    seen: Seen
 
 
-def simulate_timed(batch: Batch) -> Timed:
-    start = time.perf_counter() - seconds_compiling()
-    return Timed(simulate_whole(batch), time.perf_counter() - seconds_compiling() - start)
+def simulate_timed(batch: Batch, keep_output: bool = False) -> Timed:
+    codes = batch.configuration.codes.values()
+    with watching(codes, keep_output) as seen:
+        start = time.perf_counter() - seconds_compiling()
+        outcome = kept_apart(codes, lambda: simulate_whole(batch))
+        return Timed(outcome, time.perf_counter() - seconds_compiling() - start, seen)

@@ -4,67 +4,31 @@ Files, line numbers and comments are no part of it, so a notebook's class surviv
 """
 
 import copyreg
-import dis
 import hashlib
+import marshal
 import re
 import types
 from collections.abc import Callable, Iterator
-from functools import cached_property, lru_cache
-from typing import Any, NamedTuple
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
 
-_ATOMS = (type(None), bool, int, float, complex, str, bytes, type(...))
+from distbandit.usercode.bytecode import uses_of, without_layout
+from distbandit.usercode.places import library_name
+
+ATOMS = (type(None), bool, int, float, complex, str, bytes, type(...))
 # Python's own notes on a class or module, which vary without changing what it does.
 _BOOKKEEPING = re.compile(
     r"__(dict|weakref|module|doc|firstlineno|slotnames|annotat\w+|builtins|spec|loader|file|cached"
     r"|path|warningregistry)__|_abc_impl"
 )
-# Through these, code gets at something that cannot be seen beforehand.
-_READERS = re.compile(
-    r"open|eval|exec|globals|input|__import__|import_module|environ|getenv|argv|load|loadtxt"
-    r"|genfromtxt|fromfile|(read|scan)_(text|bytes|csv|parquet|json|excel|pickle)"
-)
-_WRITING_MODES = ("w", "a", "x", "wb", "ab", "xb", "wt", "at")
+_LONG = 1000
+_CALLING_FLAGS = 0x3FF  # Later ones say such things as whether there is a docstring.
 
 
 def digest_of(data: str | bytes) -> str:
     raw = data.encode(errors="backslashreplace") if isinstance(data, str) else data
     return hashlib.sha256(raw).hexdigest()[:16]
-
-
-class Import(NamedTuple):
-    module: str  # with a leading dot for each level of a relative import
-    names: tuple[str, ...]
-
-
-class Uses(NamedTuple):
-    globals: tuple[str, ...]
-    imports: tuple[Import, ...]
-    readers: tuple[str, ...]
-
-
-@lru_cache(maxsize=4096)
-def uses_of(code: types.CodeType) -> Uses:
-    """Of this code and of all that is nested in it."""
-    names, imports, readers = [], [], []
-    steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
-    for place, step in enumerate(steps):
-        if is_global := step.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
-            names.append(step.argval)
-        elif step.opname == "IMPORT_NAME":
-            level, wanted = steps[place - 2].argval, steps[place - 1].argval
-            imports.append(Import("." * level + step.argval, wanted or ()))
-        is_member = step.opname in ("LOAD_ATTR", "LOAD_METHOD", "IMPORT_FROM")
-        named = is_global or (is_member and steps[place - 1].argval != "self")
-        if named and _READERS.fullmatch(step.argval):
-            readers.append(step.argval)
-        is_mode = step.opname == "LOAD_CONST" and step.argval in _WRITING_MODES
-        if is_mode and readers[-1:] == ["open"]:  # A log of its own changes no result.
-            readers.pop()
-    for inner in (uses_of(each) for each in code.co_consts if isinstance(each, types.CodeType)):
-        names += inner.globals
-        imports += inner.imports
-        readers += inner.readers
-    return Uses(tuple(dict.fromkeys(names)), tuple(imports), tuple(readers))
 
 
 class Survey:
@@ -74,13 +38,14 @@ class Survey:
         self._is_own = is_own
         self._seen: dict[int, tuple[object, str]] = {}  # It holds each object, so ids stay unique.
         self.parts: dict[str, str] = {}  # By name, so that a difference can be named.
+        self.values: list[tuple[str, object]] = []  # all that has a name
         self.functions: list[types.FunctionType] = []
         self.homes: set[str] = set()  # the modules of the functions and classes entered
         self.modules: list[types.ModuleType] = []  # those that are referred to as a whole
-        self.doubts: list[str] = []
+        self.complete = True  # Some objects show nothing of what is in them.
 
     def digest(self, value: object) -> str:
-        if type(value) in _ATOMS:
+        if type(value) in ATOMS:
             text = hex(value) if type(value) is int and value.bit_length() > 64 else repr(value)
             return text if len(text) <= 24 else digest_of(text)
         if id(value) not in self._seen:
@@ -98,9 +63,7 @@ class Survey:
         elif kind in (dict, types.MappingProxyType):
             yield from ((self.digest(key), self.digest(item)) for key, item in list(value.items()))
         elif kind is types.CodeType:
-            yield value.co_code, value.co_exceptiontable, value.co_flags, value.co_argcount
-            yield value.co_names, value.co_varnames, value.co_freevars, value.co_kwonlyargcount
-            yield from map(self.digest, value.co_consts)
+            yield from self._code(value)
         elif kind is types.FunctionType:
             yield from self._function(value)
         elif isinstance(value, type):
@@ -112,6 +75,11 @@ class Survey:
                 yield from self._members(value.__name__, value)
         else:
             yield from self._instance(value)
+
+    def _code(self, code: types.CodeType) -> Iterator[object]:
+        yield code.co_code, code.co_exceptiontable, code.co_flags, code.co_argcount
+        yield code.co_names, code.co_varnames, code.co_freevars, code.co_kwonlyargcount
+        yield from map(self.digest, code.co_consts)
 
     def _function(self, function: types.FunctionType) -> Iterator[object]:
         home, code = str(function.__globals__.get("__name__")), function.__code__
@@ -127,6 +95,10 @@ class Survey:
             if not function.__closure__:  # A library's wrapper may hold the user's code.
                 return
         yield self.digest((function.__defaults__, function.__kwdefaults__, vars(function)))
+        positional = reversed(code.co_varnames[: code.co_argcount])
+        defaults = dict(zip(positional, reversed(function.__defaults__ or ()), strict=False))
+        for name, value in (defaults | (function.__kwdefaults__ or {}) | vars(function)).items():
+            self._named(f"{function.__qualname__}.{name}", value)
         for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
             try:
                 contents = cell.cell_contents
@@ -169,18 +141,40 @@ class Survey:
             reducer = copyreg.dispatch_table.get(type(value))
             state = reducer(value) if reducer else value.__reduce_ex__(4)
         except Exception:
-            self.doubts.append(f"it refers to a {type(value).__name__}, which cannot be compared")
+            self.complete = False
             return
         for item in [state] if isinstance(state, str) else state:
             yield self.digest(list(item) if isinstance(item, Iterator) else item)
 
     def _named(self, name: str, value: object) -> str:
         digest = self.digest(value)
+        self.values.append((name, value))
         has_own_parts = callable(value) or isinstance(value, types.ModuleType)
         if not has_own_parts and (isinstance(value, types.CodeType) or not name.endswith("__")):
             earlier = self.parts.get(name, digest)
             self.parts[name] = digest if earlier == digest else digest_of(earlier + digest)
         return digest
+
+
+class UserSurvey(Survey):
+    """Blind to docstrings, layout and the state of libraries, and quick on large tables."""
+
+    def digest(self, value: object) -> str:
+        if type(value) is bytes or (type(value) in (list, tuple, dict) and len(value) > _LONG):  # type: ignore[arg-type]
+            with suppress(ValueError):  # It holds more than plain data.
+                return digest_of(marshal.dumps(value, 2))  # type: ignore[arg-type]
+        return super().digest(value)
+
+    def _code(self, code: types.CodeType) -> Iterator[object]:
+        yield code.co_flags & _CALLING_FLAGS, code.co_argcount, code.co_kwonlyargcount
+        yield code.co_names, code.co_varnames, code.co_freevars
+        yield from map(self.digest, without_layout(code))
+
+    def _instance(self, value: Any) -> Iterator[object]:
+        if name := library_name(value):
+            yield name
+        else:
+            yield from super()._instance(value)
 
 
 def _wrapped_by(value: object) -> object:

@@ -4,27 +4,23 @@ import importlib
 import inspect
 import sys
 import types
-from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Protocol
 
 from distbandit.errors import BadKey, InputError
 from distbandit.tables.encodings import read_text
-from distbandit.usercode.identity import Survey, digest_of, uses_of
-from distbandit.usercode.modules import (
-    ModuleText,
-    gather,
-    imported_names,
-    is_everywhere,
-    is_own,
-    is_own_on_disk,
-)
-from distbandit.usercode.snapshot import snapshot
-from distbandit.usercode.user_code import UserCode
+from distbandit.usercode.identity import UserSurvey, digest_of
+from distbandit.usercode.modules import ModuleText
+from distbandit.usercode.outline import outline
+from distbandit.usercode.reach import Reach
+from distbandit.usercode.snapshot import Snapshot
+from distbandit.usercode.user_code import UserCode, main_name
+from distbandit.usercode.watching import Seen, draws_noted, warning_of_draws
 
 POLICY_ONLY = ("sync", "anytime")
 _MAIN_METHODS = ("choose", "node", "swarm", "pay")
-_MOST_PARTS = 60  # They only name a difference; the digest of the whole finds it.
+WHOLE = "what it refers to"
 
 
 class OwnPolicy(Protocol):
@@ -40,16 +36,30 @@ class OwnPolicy(Protocol):
 
 def read_class(given: str | type, folder: Path, key: str) -> UserCode:
     """A class itself, or "file.py:Class" relative to `folder`. `key` is named in a complaint."""
-    if isinstance(given, type):
-        return _code_of_class(given)
-    file, _, class_name = given.rpartition(":")
-    if not file or not class_name:
-        raise BadKey(key, given, 'should be "file.py:Class".')
-    return _code_of_file(folder / Path(file).expanduser(), class_name.strip())
+    with draws_noted(seen := Seen()):
+        if isinstance(given, type):
+            code = _code_of_class(given)
+        else:
+            file, _, class_name = given.rpartition(":")
+            if not file or not class_name:
+                raise BadKey(key, given, 'should be "file.py:Class".')
+            code = _code_of_file(folder / Path(file).expanduser(), class_name.strip())
+    code.warnings.extend([*code.live.copier.warnings, *map(warning_of_draws, sorted(seen.drew))])
+    return code
 
 
 def read_code(settings: OwnPolicy, folder: Path) -> UserCode:
     return read_class(settings.policy or settings.name, folder, "algorithm.name")
+
+
+def changes_in(code: UserCode, stored: dict[str, str]) -> list[str]:
+    """Since it had the outline `stored`. A name that comes or goes matters only by others."""
+    names = [name for name, digest in stored.items() if code.outline.get(name, digest) != digest]
+    if (WHOLE in stored) != (WHOLE in code.outline):
+        return [f"{code.class_name} is a file's class in one, and a class from Python in the other"]
+    where = "" if code.snapshot else f" in {Path(code.file).name}"
+    changes = [f"{n}{where * (' in ' not in n)} has changed" for n in names if n != WHOLE]
+    return changes or [f"{code.class_name} has changed"] * bool(names)
 
 
 def check_calls(code: UserCode, settings: OwnPolicy) -> None:
@@ -98,24 +108,35 @@ def _definition(method: object, otherwise: str) -> str:
 
 
 def _code_of_file(path: Path, class_name: str) -> UserCode:
-    main, doubts = ModuleText(str(path), read_text(path)), list[str]()
-    texts = gather(main, doubts)
-    code = UserCode(
-        file=main.file,
-        class_name=class_name,
-        source=main.source,
-        parts={name: digest_of(text.source) for name, text in sorted(texts.items())},
-        doubt=next(iter(doubts), None),
-        files=frozenset(text.file for text in (main, *texts.values())),
-        texts=texts,
-    )
-    for name, fresh in code.modules.loaded.items():
-        if name in texts and (member := _difference(fresh, sys.modules.get(name))):
+    """Loading it shows which of the user's modules it needs."""
+    importlib.invalidate_caches()
+    file, main = str(path), main_name(str(path))
+    code = UserCode(file, class_name, frozenset({file}), {main: ModuleText(file, read_text(path))})
+    modules = code.live.modules
+    parts = {
+        part if name == main else f"{part} in {_file_name(name, text)}": digest
+        for name, text in sorted(modules.texts.items())
+        for part, digest in outline(text.source).items()
+    }
+    parts["the list of your modules"] = digest_of(repr(sorted(modules.texts.keys() - {main})))
+    for name, fresh in modules.loaded.items():
+        if member := _difference(fresh, sys.modules.get(name)):
             code.warnings.append(
-                f"{name}.{member} is not in this process what {texts[name].file} makes it. "
+                f"{name}.{member} is not in this process what {fresh.__file__} makes it. "
                 f"{path.name} runs with the file. To use this process's, pass the class itself."
             )
-    return code
+    return replace(
+        code,
+        files=frozenset(text.file for text in modules.texts.values()),
+        texts=dict(modules.texts),
+        outline=parts,
+        # Equal files in two places may read different things.
+        digest=digest_of(repr((str(path.resolve()), sorted(parts.items())))),
+    )
+
+
+def _file_name(module: str, text: ModuleText) -> str:
+    return module.replace(".", "/") + ("/__init__.py" if text.folders else ".py")
 
 
 def _difference(fresh: types.ModuleType, callers: types.ModuleType | None) -> str | None:
@@ -125,7 +146,7 @@ def _difference(fresh: types.ModuleType, callers: types.ModuleType | None) -> st
     for name, member in vars(fresh).items():
         if not name.startswith("__") and not isinstance(member, types.ModuleType):
             ours, theirs = (
-                Survey(fresh.__name__.__eq__).digest(each)
+                UserSurvey(fresh.__name__.__eq__).digest(each)
                 for each in (member, getattr(callers, name, None))
             )
             if ours != theirs:
@@ -134,57 +155,24 @@ def _difference(fresh: types.ModuleType, callers: types.ModuleType | None) -> st
 
 
 def _code_of_class(kind: type) -> UserCode:
-    # Other hosts may lack the class's own modules even if they are installed here.
-    bases = {base.__module__ for base in kind.__mro__ if not is_everywhere(base.__module__)}
-    survey = Survey(lambda name: name in bases or is_own(name))
-    try:
-        digests = [survey.digest(kind)]
-        imported = _survey_late_imports(survey, digests)
-    except RecursionError:
-        digests, imported = [], {}
-        survey.doubts.append("what it refers to is nested too deeply to compare")
-    for function in survey.functions:
-        readers = uses_of(function.__code__).readers
-        survey.doubts += [f"{function.__qualname__} uses {reader}" for reader in readers]
-    try:
-        copy = snapshot((kind, imported), survey.homes, survey.modules)
-    except Exception as error:
-        survey.doubts.append(f"its modules cannot be copied ({error})")
-        copy = _snapshot_without_modules(kind, bases)
+    reach = Reach(kind)
     methods = (getattr(getattr(kind, name, None), "__code__", None) for name in _MAIN_METHODS)
-    return UserCode(
+    code = UserCode(
         file=next((method.co_filename for method in methods if method), kind.__module__),
         class_name=kind.__name__,
-        source=_source_of(kind),
-        parts=dict(list(survey.parts.items())[:_MOST_PARTS]) | {"": digest_of(" ".join(digests))},
-        doubt=next(iter(survey.doubts), None),
-        files=frozenset(function.__code__.co_filename for function in survey.functions),
-        snapshot=copy,
+        files=frozenset(function.__code__.co_filename for function in reach.functions),
+        snapshot=_snapshot(reach),
+        outline=reach.parts | {WHOLE: reach.whole},
     )
+    return replace(code, digest=reach.whole if reach.complete else code.reading)
 
 
-def _survey_late_imports(survey: Survey, digests: list[str]) -> dict[str, types.ModuleType]:
-    """The user's modules that its functions import only when they are called."""
-    imported = {}
-    for function in survey.functions:  # The list grows as modules are surveyed.
-        package = function.__globals__.get("__package__")
-        for name in imported_names(uses_of(function.__code__).imports, package):
-            if name not in imported and is_own_on_disk(name.partition(".")[0]):
-                with suppress(Exception):  # If it matters, the function's own import will say so.
-                    imported[name] = importlib.import_module(name)
-                    digests.append(survey.digest(imported[name]))
-    return imported
-
-
-def _snapshot_without_modules(kind: type, bases: set[str]) -> bytes:
+def _snapshot(reach: Reach) -> bytes:
     try:
-        return snapshot((kind, {}), bases, [])
-    except Exception as error:
-        raise InputError(f"{kind.__name__} cannot be sent to a worker: {error}.") from None
-
-
-def _source_of(kind: type) -> str:
-    try:
-        return "".join(inspect.getsource(base) for base in kind.__mro__[:-1])
-    except (OSError, TypeError, SyntaxError):
-        return ""
+        return Snapshot(reach.homes, reach.modules).of(reach.kind, reach.imported)
+    except Exception:  # Its modules cannot be copied, so each host will have to import them.
+        try:
+            return Snapshot(reach.bases, []).of(reach.kind, {})
+        except Exception as error:
+            name = reach.kind.__name__
+            raise InputError(f"{name} cannot be sent to a worker: {error}.") from None

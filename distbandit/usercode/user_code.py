@@ -1,25 +1,34 @@
-"""A user's class, in a form that travels to other hosts."""
+"""A user's class, in a form that travels to other hosts, and what it is once it is loaded."""
 
 import importlib
 import inspect
+import io
 import pickle
 import secrets
-import traceback
 import types
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
-from itertools import groupby
 from pathlib import Path
+from typing import TypeVar
 
 from distbandit.errors import InputError
 from distbandit.spelling import suggest
-from distbandit.usercode.identity import digest_of
+from distbandit.usercode.blame import blamed, place_of
+from distbandit.usercode.copies import Copier, Extent
+from distbandit.usercode.identity import UserSurvey, digest_of
 from distbandit.usercode.modules import ModuleText, PrivateModules
+from distbandit.usercode.opened import Opened, digest_of_source
+from distbandit.usercode.reach import Reach
+from distbandit.usercode.snapshot import restore
 
-_PACKAGE = str(Path(__file__).parents[1])
-_MOST_FRAMES = 20
+__all__ = ["SharedState", "UserCode", "kept_apart", "main_name", "place_of", "sharing_refused"]
+T = TypeVar("T")
+
+
+class SharedState(InputError):
+    """Participants changed something that they have in common, or cannot do without it."""
 
 
 @dataclass(frozen=True)
@@ -28,37 +37,43 @@ class UserCode:
 
     file: str = field(compare=False)
     class_name: str = field(compare=False)
-    source: str = field(compare=False)  # of the file; of a class, only to know format 1's name
-    parts: dict[str, str] = field(compare=False)
-    """Digests of all that it runs and refers to, beyond the file itself."""
-    doubt: str | None = field(compare=False)
-    """Why two runs of it cannot be known to be the same, if they cannot."""
     files: frozenset[str] = field(compare=False)
     texts: dict[str, ModuleText] = field(compare=False, default_factory=dict)
     snapshot: bytes | None = field(compare=False, default=None)
+    outline: dict[str, str] = field(compare=False, default_factory=dict)
+    """A digest for each function and constant, under the words that name it in a refusal."""
+    digest: str = field(compare=False, default="")
+    """Configurations of one experiment share a simulation only if this is the same."""
     warnings: list[str] = field(compare=False, default_factory=list)
     # Each reading is loaded afresh, so that nothing lingers from an earlier experiment.
     reading: str = field(default_factory=lambda: secrets.token_hex(8))
 
+    doubt = None
+
     @property
     def name(self) -> str:
-        return self.class_name if self.snapshot else self.name_by_source
+        return self.class_name
 
     @property
     def name_by_source(self) -> str:
-        return f"{self.class_name}, sha256 {digest_of(self.source)}"
+        return self.class_name
 
     @property
-    def module_name(self) -> str:
-        return f"distbandit_policy_{digest_of(self.source)}"
+    def parts(self) -> dict[str, str]:
+        return {"": self.digest}
 
     @property
-    def loaded(self) -> type:
-        return _load(self)[0]
+    def live(self) -> "Live":
+        return _slot(self)[0]
 
     @property
     def modules(self) -> PrivateModules:
-        return _load(self)[1]
+        return self.live.modules
+
+    @property
+    def loaded(self) -> type:
+        """To look at. Instances are made from `for_participant`."""
+        return self.live.kind
 
     @property
     def is_protocol(self) -> bool:
@@ -70,53 +85,104 @@ class UserCode:
 
     def for_participant(self) -> type:
         """The class from which to make one participant's instance, within `running`."""
-        return self.loaded
+        return self.live.copier.copy()
 
     @contextmanager
     def running(self) -> Iterator[None]:
-        """Let it import its modules, and report an exception with the user's file and line."""
-        with self.modules.installed(), blamed(self):
+        """Let it import its modules, note the files it reads, and place an exception in it."""
+        live = self.live
+        with live.modules.installed(), live.opened.listening(), blamed(self.file, self.files):
             yield
 
 
-def place_of(frames: list[traceback.FrameSummary], files: frozenset[str]) -> str | None:
-    """Every line in these files, the innermost last; or else the innermost outside distbandit."""
-    theirs = [frame for frame in frames if frame.filename in files] or [
-        frame
-        for frame in frames[1:]
-        if not frame.filename.startswith((_PACKAGE, "<frozen")) and frame.name != "__exit__"
-    ][-1:]
-    lines = (f"{frame.filename}, line {frame.lineno}, in {frame.name}" for frame in theirs)
-    places = [place for place, _ in groupby(lines)]  # A recursion repeats its line.
-    if (more := len(places) - _MOST_FRAMES) > 0:
-        places[_MOST_FRAMES // 2 : -_MOST_FRAMES // 2] = [f"{more:,} more"]
-    return "\n  then ".join(places) or None
+class Live:
+    """One reading of a user's code, loaded in this process."""
+
+    kind: type
+
+    def __init__(self, code: UserCode, extent: Extent) -> None:
+        self.opened = Opened(code.files)
+        self.modules = PrivateModules(code.texts, None if code.snapshot else Path(code.file).parent)
+        self._states: list[tuple[Callable[[], dict[str, str]], dict[str, str]]] = []
+        with self.opened.listening(), blamed(code.file, code.files):
+            if code.snapshot:
+                self.kind, self.modules.loaded = restore(
+                    pickle.Unpickler(io.BytesIO(code.snapshot))
+                )
+            with self.modules.installed():
+                if not code.snapshot:
+                    self.kind = _class_in(importlib.import_module(main_name(code.file)), code)
+                reach = Reach(self.kind)
+                self.copier = Copier(reach, extent)
+        homes = reach.homes | self.modules.loaded.keys()
+        self._watch((self.kind, *self.modules.loaded.values()), homes.__contains__)
+        self.modules.on_import = self._imported_late
+
+    def _imported_late(self, module: types.ModuleType) -> None:
+        text = self.modules.texts[module.__name__]
+        if text.file.endswith(".py"):
+            self.opened.digests[str(Path(text.file).resolve())] = digest_of_source(text.source)
+        self._watch(module, module.__name__.__eq__)
+
+    def _watch(self, value: object, is_own: Callable[[str], bool]) -> None:
+        def state() -> dict[str, str]:
+            survey = UserSurvey(is_own)
+            with suppress(RecursionError):
+                survey.digest(value)
+            return survey.parts
+
+        self._states.append((state, state()))
+
+    def changed(self) -> list[str]:
+        """What the participants have in common, and is no longer as it was loaded."""
+        pairs = [(state(), first) for state, first in self._states]
+        return [name for now, was in pairs for name in was | now if now.get(name) != was.get(name)]
 
 
-@contextmanager
-def blamed(code: UserCode) -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except (Exception, SystemExit) as error:
-        place = place_of(traceback.extract_tb(error.__traceback__), code.files) or code.file
-        if isinstance(error, SyntaxError) and error.filename in code.files:
-            place = f"{error.filename}, line {error.lineno}"
-        raise InputError(f"{place}: {type(error).__name__}: {error}") from error
+def main_name(file: str) -> str:
+    return f"distbandit_policy_{digest_of(file)}"
 
 
 @lru_cache(maxsize=32)
-def _load(code: UserCode) -> tuple[type, PrivateModules]:
-    with blamed(code):
-        if code.snapshot:
-            found, imported = pickle.loads(code.snapshot)
-            return found, PrivateModules({}, imported)
-        texts = code.texts | {code.module_name: ModuleText(code.file, code.source)}
-        modules = PrivateModules(texts, {})
-        with modules.installed():
-            module = importlib.import_module(code.module_name)
-    return _class_in(module, code), modules
+def _slot(code: UserCode) -> list[Live]:
+    return [Live(code, "small")]
+
+
+@contextmanager
+def sharing_refused(codes: Iterable[UserCode], look: bool = True) -> Iterator[None]:
+    """Raise `SharedState` if the block writes to what is locked, or `look` finds a change."""
+    failure = None
+    try:
+        yield
+    except InputError as error:
+        if isinstance(error.__cause__, pickle.PicklingError):
+            raise SharedState(str(error)) from error.__cause__
+        failure = error
+    for code in codes:
+        names = code.live.changed() if look or failure else []
+        if names := names or code.live.copier.locked * ("read-only" in str(failure)):
+            raise SharedState(
+                f"{code.file}: {code.class_name} changes {' and '.join(dict.fromkeys(names[:3]))}, "
+                "which all participants and runs share. Keep what changes in `self`, and import "
+                "your modules at the top of the file."
+            ) from failure
+    if failure:
+        raise failure
+
+
+def kept_apart(codes: Iterable[UserCode], work: Callable[[], T]) -> T:
+    """Do the work, and if it changes what was not copied, do it again with everything copied."""
+    codes = list(codes)
+    try:
+        with sharing_refused(codes):
+            return work()
+    except SharedState as error:
+        # Pickle finds a class by its name, which no copy has. Then a change can only be refused.
+        pickles = isinstance(error.__cause__, pickle.PicklingError)
+        for code in codes:
+            _slot(code)[0] = Live(code, "nothing" if pickles else "all")
+    with sharing_refused(codes):
+        return work()
 
 
 def _class_in(module: types.ModuleType, code: UserCode) -> type:

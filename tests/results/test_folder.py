@@ -38,7 +38,7 @@ def test_a_folder_reads_back_whole(tmp_path):
     results, loaded = run(out=tmp_path, **SWEEP), distbandit.load(tmp_path)
     assert_same(loaded, results)
     assert loaded.metadata == results.metadata
-    assert loaded.metadata["format"] == 2
+    assert loaded.metadata["format"] == 3
     rows = list(csv.DictReader((tmp_path / "summary.csv").read_text().splitlines()))
     assert [float(row["regret_mean"]) for row in rows] == results.summary["regret_mean"].to_list()
     assert [row["network.latency"] for row in rows] == ["0", "5"]
@@ -219,3 +219,24 @@ def test_storage_does_not_grow_as_runs_times_arms(tmp_path):
         return sum(len(data) for path, data in contents(out).items() if path.suffix == ".npz")
 
     assert size(5000, 20) - size(5000, 2) < 1.1 * (size(5, 20) - size(5, 2))
+
+
+@pytest.mark.parametrize(("runs", "new_runs"), [(6, []), (9, [6, 7, 8]), (20, range(12, 20))])
+@pytest.mark.parametrize("has_earlier_sums", [True, False])
+def test_an_abandoned_extension_leaves_no_run_in_the_arms(
+    tmp_path, monkeypatch, computed, runs, new_runs, has_earlier_sums
+):
+    run(out=tmp_path, **BASE)
+    simulate = backends.simulate_timed
+    with monkeypatch.context() as patch:
+        patch.setattr(backends, "simulate_timed", lambda b: 1 / 0 if 12 in b.runs else simulate(b))
+        with pytest.raises(ZeroDivisionError):
+            run(out=tmp_path, **BASE | {"runs": 20})
+    if not has_earlier_sums:  # As format 2 left it.
+        next(tmp_path.glob("arm-sums/*.before.npz")).unlink()
+    computed.clear()
+    results = run(out=tmp_path, **BASE | {"runs": runs})
+    assert computed == list(new_runs if has_earlier_sums or runs == 20 else range(runs))
+    assert_same(results, run(**BASE | {"runs": runs}))
+    assert_same(run(out=tmp_path, **BASE | {"runs": 21}), run(**BASE | {"runs": 21}))
+    assert len(list(tmp_path.glob("arm-sums/*"))) == 1

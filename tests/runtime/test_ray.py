@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 
+import numpy as np
 import pytest
 
 import distbandit
@@ -115,18 +116,22 @@ def test_a_fault_that_repeats_stops_the_run_with_its_cause(ray, tmp_path):
     assert (tmp_path / "tries").read_text() == "x" * TRIES
 
 
-def test_a_policys_exception_names_its_line_and_is_not_retried(ray):
+def test_a_policys_exception_names_its_line_and_is_not_retried(ray, capsys):
     class Faulty:
         def __init__(self, arms, horizon, rng): ...
 
         def choose(self, t):
-            return 1 // 0
+            return print("so far") or 1 // 0
 
         def observe(self, arm, reward): ...
 
     line = Faulty.choose.__code__.co_firstlineno + 1
-    with pytest.raises(distbandit.InputError, match=f"test_ray.py, line {line}, in choose: Zero"):
+    with pytest.raises(
+        distbandit.InputError, match=f"test_ray.py, line {line}, in choose: Zero"
+    ) as raised:
         distbandit.run(SMALL | {"nodes": 1, "algorithm": Faulty})
+    assert "own.py" in raised.value.__notes__[0]
+    assert "so far" in capsys.readouterr().out.splitlines()
 
 
 @pytest.mark.slow
@@ -188,3 +193,50 @@ def test_an_address_from_the_environment_is_used(ray, tmp_path):
     )
     assert len(ray._private.state.jobs()) == jobs + 1
     assert_same(distbandit.load(tmp_path), run(**SMALL | {"nodes": 1}))
+
+
+class Chatty:
+    async def node(self, node):
+        print(f"node {node.id} starts")
+        for _ in range(3):
+            np.float64(0) / 0
+            await node.pull(0)
+        await node.pull(0, node.horizon)
+
+
+class ChattyPolicy:
+    def __init__(self, arms, horizon, rng):
+        print("a policy starts")
+
+    def choose(self, t):
+        return int(np.isnan(np.float64(0) / 0))
+
+    def observe(self, arm, reward): ...
+
+
+@pytest.mark.parametrize(("algorithm", "actors"), [(Chatty, None), (ChattyPolicy, 2)])
+def test_output_and_each_warning_once_come_back(ray, capsys, algorithm, actors):
+    with pytest.warns(RuntimeWarning, match="invalid value") as caught:
+        distbandit.run(SMALL | {"nodes": 2, "algorithm": algorithm}, actors=actors)
+    assert [each.filename for each in caught if each.category is RuntimeWarning] == [__file__]
+    lines = capsys.readouterr().out.splitlines()
+    assert sum(line.endswith(" starts") and "pid=" not in line for line in lines) == 6
+
+
+def test_split_policies_are_kept_apart_and_their_files_are_recorded(ray, tmp_path):
+    class Counting(ChattyPolicy):
+        counts = np.zeros(10**5)
+
+        def __init__(self, arms, horizon, rng):
+            self.step = int((tmp_path / "step").read_text())
+
+        def choose(self, t):
+            self.counts[0] += self.step
+            return int(self.counts[0] == t)
+
+    (tmp_path / "step").write_text("1")
+    experiment = {"horizon": 50, "nodes": 4, "runs": 2, "arms": [0, 1], "algorithm": Counting}
+    results = distbandit.run(experiment, actors=2)
+    assert results.runs["regret"].to_list() == [0, 0]
+    (read,) = results.metadata["read"].values()
+    assert list(read["digests"]) == [str(tmp_path / "step")]

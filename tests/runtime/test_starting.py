@@ -7,12 +7,14 @@ import sys
 import types
 from pathlib import Path
 
+import psutil
 import pytest
 
 import distbandit
+from distbandit.runtime import backends, session
 from distbandit.runtime.faults import summary
 from distbandit.runtime.search_path import search_path
-from tests.support import ROOT
+from tests.support import ROOT, assert_same, run, wait_until
 
 # As in a notebook, the current folder is on the path, after the standard library.
 CALLER = """
@@ -109,3 +111,52 @@ def test_a_long_fault_keeps_its_last_exception():
     first = "The actor died, \x1b[36mray::A\x1b[39m (ip=::1, actor_id=0f, repr=<A at 0x1>)"
     text = f"{first}\n{frames}KeyError: 1\n\n{frames}OSError: b\n"
     assert summary(Exception(text)) == "The actor died, ray::A (ip=::1) OSError: b"
+
+
+@pytest.mark.parametrize("fault", ["windows", "no python", "ends at once"])
+def test_auto_runs_inline_where_the_private_ray_cannot_start(monkeypatch, fault):
+    monkeypatch.setattr(backends, "_callers_ray", lambda: False)
+    monkeypatch.setattr(session, "CAN_START", fault != "windows")
+    monkeypatch.setattr(sys, "executable", "/nowhere" if fault == "no python" else "false")
+    monkeypatch.delenv("RAY_ADDRESS", raising=False)
+    experiment = {"horizon": 100, "nodes": 2, "runs": 3, "arms": [0.1, 0.9]}
+    with pytest.warns(UserWarning, match="Running inline, as the private Ray cannot start"):
+        assert_same(distbandit.run(experiment, actors=2), run(**experiment))
+    for asked in ({"backend": "ray"}, {"address": "127.0.0.1:1"}):
+        with pytest.raises(distbandit.RunError):
+            distbandit.run(experiment, **asked)
+
+
+LOOP = """
+import os, time, psutil, distbandit
+from distbandit.runtime import session
+
+def children():
+    return [child.pid for child in psutil.Process().children()]
+
+def one(seed):
+    experiment = {"horizon": 100, "runs": 2, "seed": seed, "arms": {"count": 3}}
+    results = distbandit.run(experiment, actors=1)
+    assert results.metadata["backend"] == "ray"
+    assert results.runs.equals(distbandit.run(experiment, "inline").runs)
+    return children()
+
+first = one(0)
+assert len(first) == 1 and one(1) == first
+os.environ["A_SETTING"] = "that workers must see"
+session.IDLE_SECONDS = 2
+assert one(2) != first
+while children():
+    time.sleep(0.1)
+session.IDLE_SECONDS = 1000
+one(3)
+print(*(child.pid for child in psutil.Process().children(recursive=True)))
+"""
+
+
+@pytest.mark.ray
+@pytest.mark.slow
+def test_auto_keeps_its_ray_for_a_loop_until_it_is_stale_or_idle_or_the_program_ends():
+    left = subprocess.check_output([sys.executable, "-c", LOOP], timeout=280).split()
+    assert len(left) > 3
+    wait_until(lambda: not any(psutil.pid_exists(int(pid)) for pid in left), seconds=30)

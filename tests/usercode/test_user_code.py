@@ -6,48 +6,13 @@ import subprocess
 import sys
 import textwrap
 
+import numpy as np
 import pytest
 
 import distbandit
 from distbandit.usercode.reading import read_code
-from tests.support import ROOT, refusal, run
-
-BASE = {"horizon": 100, "runs": 2, "arms": [0.1, 0.9]}
-POLICY = """
-class Mine{bases}:
-    def __init__(self, arms, horizon, rng): ...
-    def observe(self, arm, reward): ...
-    def choose(self, t):
-        {choose}
-"""
-
-
-def source(before="", choose="return ARM", bases=""):
-    return textwrap.dedent(before) + POLICY.format(choose=choose, bases=bases)
-
-
-def cell(text, notebook=None):
-    """Run code as a notebook does: with no file, in globals that last."""
-    notebook = notebook if notebook is not None else {"__name__": "__main__"}
-    exec(compile(text, "<cell>", "exec"), notebook)
-    return notebook
-
-
-def regrets(algorithm, **keys):
-    return [round(each) for each in run(**BASE, algorithm=algorithm, **keys).summary["regret_mean"]]
-
-
-def file(path, text):
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(text)
-    return f"{path}:Mine"
-
-
-@pytest.fixture(autouse=True)
-def _quick_and_clean(monkeypatch):
-    monkeypatch.setattr("distbandit.report.page.write_report", lambda results, folder: None)
-    yield
-    sys.modules.pop("my_helper", None)
+from tests.support import ROOT, refusal
+from tests.usercode.writing import BASE, cell, file, regrets, source
 
 
 def test_an_edited_global_is_used_and_the_callers_class_is_left_alone():
@@ -92,6 +57,14 @@ WAYS = {
         "return self.arm",
         "(B)",
     ),
+    "scipy's beta": ("from scipy.stats import beta", "return {} * int(beta.cdf(1, 1, 1))"),
+    "a frozen law": ("import scipy.stats; B = scipy.stats.beta(1, 1)", "return int(B.cdf({}))"),
+    "two closures": (
+        "def make():\n  arm = None\n  def put():\n    nonlocal arm; arm = {}\n"
+        "  return put, lambda: arm\nput, get = make()",
+        "put(); return get()",
+    ),
+    "a name in a string": ("ARM = {}", "return globals()['ARM']"),
     "a bound method": ("f = [{}].__getitem__", "return f(0)"),
 }
 
@@ -103,18 +76,19 @@ def written(way, arm):
 @pytest.mark.parametrize("way", WAYS)
 def test_a_folder_takes_the_same_code_and_refuses_other_code(way, tmp_path):
     first, again, other = (cell(written(way, arm))["Mine"] for arm in (0, 0, 1))
+    np.random.rand()  # noqa: NPY002 (the caller's own draws are no change of code)
     assert regrets(first, out=tmp_path) == [80]
     parts = sorted(tmp_path.glob("parts/*"))
     assert regrets(again, out=tmp_path) == [80]
     assert sorted(tmp_path.glob("parts/*")) == parts
-    assert "algorithm.code" in refusal(BASE | {"algorithm": other}, out=tmp_path)
+    assert " has changed" in refusal(BASE | {"algorithm": other}, out=tmp_path)
     assert regrets(other) == [0]
 
 
 def test_the_difference_is_named(tmp_path):
     regrets(cell(source("ARM = 0"))["Mine"], out=tmp_path)
     message = refusal(BASE | {"algorithm": cell(source("ARM = 1"))["Mine"]}, out=tmp_path)
-    assert 'algorithm.code.ARM is "0" there and "1" here' in message
+    assert 'for "Mine", ARM has changed.' in message
 
 
 def test_identity_is_the_same_in_another_process():
@@ -124,15 +98,14 @@ from distbandit.experiment.algorithms import OwnPolicy
 from distbandit.usercode.reading import read_code
 for place, text in enumerate(json.load(sys.stdin)):
     exec(compile("\\n" * place + text, f"<other {place}>", "exec"))
-    print(json.dumps(read_code(OwnPolicy(policy=Mine), None).parts))
+    print(json.dumps(read_code(OwnPolicy(policy=Mine), None).outline))
 """
     texts = [written(way, 1) for way in WAYS]
     output = subprocess.check_output(
         [sys.executable, "-c", program], input=json.dumps(texts).encode()
     )
     ours = [read_code(distbandit.OwnPolicy(policy=cell(text)["Mine"]), None) for text in texts]
-    assert list(map(json.loads, output.splitlines())) == [code.parts for code in ours]
-    assert not any(code.doubt for code in ours)
+    assert list(map(json.loads, output.splitlines())) == [code.outline for code in ours]
 
 
 IMPORTS = [
@@ -150,7 +123,7 @@ def test_a_file_runs_with_its_modules_as_they_are_on_disk(tmp_path, parts):
     assert regrets(name, out=out) == [80]
     file(tmp_path / "my_helper/inner.py", "def pick(): return 1")
     assert regrets(name) == [0]
-    assert "algorithm.code.my_helper.inner is" in refusal(BASE | {"algorithm": name}, out=out)
+    assert "pick in my_helper/inner.py has changed" in refusal(BASE | {"algorithm": name}, out=out)
     assert "my_helper" not in sys.modules
 
 
@@ -170,12 +143,12 @@ def test_a_class_takes_its_modules_along_as_they_are_in_memory(tmp_path, monkeyp
     mine, out = cell(source(*parts))["Mine"], tmp_path / "out"
     assert regrets(mine, out=out) == [80]
     sys.modules["my_helper"].ARM = 1
-    assert "ARM is" in refusal(BASE | {"algorithm": mine}, out=out)
+    assert "ARM has changed" in refusal(BASE | {"algorithm": mine}, out=out)
     code = read_code(distbandit.OwnPolicy(policy=mine), None)
     (tmp_path / "my_helper.py").unlink()  # As on another host.
     del sys.modules["my_helper"]
     with code.running():
-        assert code.loaded(2, 100, None).choose(1) == 1
+        assert code.for_participant()(2, 100, None).choose(1) == 1
 
 
 def test_a_copied_module_and_its_functions_share_their_globals(tmp_path, monkeypatch):
@@ -195,30 +168,13 @@ def test_a_module_that_differs_from_its_file_gets_a_warning(tmp_path, monkeypatc
         distbandit.run(BASE | {"algorithm": name}, "inline")
 
 
-@pytest.mark.parametrize("as_file", [True, False])
-def test_code_that_reads_from_outside_is_never_reused(tmp_path, as_file):
-    text = source(choose=f"return int(open({str(tmp_path / 'arm')!r}).read())")
-    algorithm = file(tmp_path / "mine.py", text) if as_file else cell(text)["Mine"]
-    for arm, expected in ((0, 80), (1, 0)):
-        file(tmp_path / "arm", str(arm))
-        with pytest.warns(UserWarning, match="uses open. So its results are never shared"):
-            results = distbandit.run(
-                BASE | {"algorithm": algorithm}, "inline", out=tmp_path / "out"
-            )
-        assert results.summary["regret_mean"][0] == pytest.approx(expected)
-
-
-def test_a_log_and_a_script_part_leave_no_doubt(tmp_path):
-    text = source(choose="open('log', 'a').close()") + "if __name__ == '__main__': input()"
-    assert not read_code(
-        distbandit.OwnPolicy(name=file(tmp_path / "mine.py", text)), tmp_path
-    ).doubt
-
-
 def test_a_fault_in_an_own_module_names_that_file(tmp_path):
     file(tmp_path / "my_helper.py", "def pick():\n    return 1 // 0")
     name = file(tmp_path / "mine.py", source(*IMPORTS[0]))
-    assert "my_helper.py, line 2, in pick: Zero" in refusal(BASE | {"algorithm": name})
+    assert refusal(BASE | {"algorithm": name}).startswith(
+        f"{tmp_path}/mine.py, line 6, in choose\n"
+        f"  then {tmp_path}/my_helper.py, line 2, in pick: Zero"
+    )
 
 
 def test_a_format_1_folder_with_policy_files_continues(tmp_path, command):
@@ -226,7 +182,7 @@ def test_a_format_1_folder_with_policy_files_continues(tmp_path, command):
     more = "--set=runs=3", "--backend=inline"
     status, _, errors = command("run", study / "study.toml", "--out", study / "out", *more)
     assert status == 0
-    assert "2 runs are already in the folder; 4 are left" in errors
-    assert "does not record what Helped referred to" in errors
+    assert "4 runs are already in the folder; 2 are left" in errors
+    assert "Warning" not in errors
     fresh = distbandit.run(study / "study.toml", "inline", overrides={"runs": 3})
     assert distbandit.load(study / "out").curves.equals(fresh.curves)

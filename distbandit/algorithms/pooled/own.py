@@ -28,43 +28,43 @@ class OwnNodes(PooledNodes):
 
     def receive(self, messages: Messages) -> None:
         super().receive(messages)
-        for seat, policy in self._policies.items():
-            head = messages.heads[seat]
-            for arm, _, count, total in messages.entries[head["start"] : head["stop"]].tolist():
-                with self._code.running():
+        with self._code.running():
+            for seat, policy in self._policies.items():
+                head = messages.heads[seat]
+                for arm, _, count, total in messages.entries[head["start"] : head["stop"]].tolist():
                     self._merge(policy, arm, count, total)
 
     def play_until(self, world: World, key: Key, stops: Array) -> None:
-        for run, node in np.ndindex(self.sizes.shape):
-            if (run, node) not in self._policies:
-                self._policies[run, node] = self._new_policy(key, run, node)
-            policy = self._policies[run, node]
-            arms, start = self.problem.arms, self.problem.start
-            counts, totals = [0] * arms, [0.0] * arms
-            pull = direct(pull_from_python, world, run, node, 0)
-            played = enter_from_python(world, key, run, node)
-            with self._code.running():
-                for t in range(played + 1, int(stops[run]) + 1):
-                    arm = policy.choose(t - start)
-                    if type(arm) is not int or not 0 <= arm < arms:
-                        arm = self._checked(policy, arm, t)
-                    accrued, reward = pull(world, run, node, arm)
-                    policy.observe(arm, reward if accrued else None)
-                    counts[arm] += accrued
-                    totals[arm] += reward
-            leave_from_python(world, run, node)
-            for prefix in ("", "new_"):
-                self.slots[f"{prefix}count"][run, node] += counts
-                self.slots[f"{prefix}total"][run, node] += totals
+        with self._code.running():
+            for run, node in np.ndindex(self.sizes.shape):
+                self._play(world, key, run, node, int(stops[run]))
+
+    def _play(self, world: World, key: Key, run: int, node: int, stop: int) -> None:
+        if (run, node) not in self._policies:
+            self._policies[run, node] = self._new_policy(key, run, node)
+        policy = self._policies[run, node]
+        arms, start = self.problem.arms, self.problem.start
+        counts, totals = [0] * arms, [0.0] * arms
+        pull = direct(pull_from_python, world, run, node, 0)
+        played = enter_from_python(world, key, run, node)
+        for t in range(played + 1, stop + 1):
+            arm = policy.choose(t - start)
+            if type(arm) is not int or not 0 <= arm < arms:
+                arm = self._checked(policy, arm, t)
+            accrued, reward = pull(world, run, node, arm)
+            policy.observe(arm, reward if accrued else None)
+            counts[arm] += accrued
+            totals[arm] += reward
+        leave_from_python(world, run, node)
+        for prefix in ("", "new_"):
+            self.slots[f"{prefix}count"][run, node] += counts
+            self.slots[f"{prefix}total"][run, node] += totals
 
     def _new_policy(self, key: Key, run: int, node: int) -> Any:
         place = (key.first_run + run, key.first_node + node, self.problem.start, POLICY)
         rng = new_generator(key.seed, *place)
-        options = copy.deepcopy(self._options)
-        with self._code.running():
-            return self._code.loaded(
-                arms=self.problem.arms, horizon=self.problem.horizon, rng=rng, **options
-            )
+        kind, options = self._code.for_participant(), copy.deepcopy(self._options)
+        return kind(arms=self.problem.arms, horizon=self.problem.horizon, rng=rng, **options)
 
     def _checked(self, policy: Any, choice: Any, t: int) -> int:
         if (
