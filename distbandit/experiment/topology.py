@@ -15,7 +15,7 @@ from distbandit.errors import BadKey, InputError
 from distbandit.experiment.base import Choice, Section, whole
 from distbandit.limits import MAX_LINKS, MAX_NODES
 from distbandit.spelling import show
-from distbandit.tables.link_lists import (
+from distbandit.tables.link_list import (
     LinkList,
     links_of_edges,
     links_of_file,
