@@ -21,9 +21,8 @@ from distbandit.experiment.base import (
     Section,
     whole,
 )
-from distbandit.experiment.topology import Wiring
+from distbandit.experiment.topology import Wiring, is_frame
 from distbandit.limits import MAX_ARMS, MAX_NODES
-from distbandit.spelling import show
 from distbandit.tables.arm_table import ArmTable
 from distbandit.usercode.identity import digest_of
 
@@ -48,11 +47,6 @@ Goal = Annotated[
     Annotated[Choice[Literal["own", "shared"]], Tag("<name>")] | Annotated[Reward, Tag("<number>")],
     Discriminator(lambda value: "<name>" if isinstance(value, str) else "<number>"),
 ]
-
-
-def _is_frame(value: object) -> bool:
-    """By its class, as asking a lazy frame for its columns would run its query."""
-    return hasattr(type(value), "columns") or "columns" in getattr(value, "__dict__", ())
 
 
 class Columns(Section):
@@ -123,7 +117,7 @@ class Arms(Section):
     def prepare(cls, data: Any) -> Any:
         if isinstance(data, list):
             return {"means": data}
-        if _is_frame(data):
+        if is_frame(data):
             return {"frame": data}
         if isinstance(data, dict) and (data.get("counts") or data.get("weights")):
             return {"kind": "discrete"} | data
@@ -136,7 +130,7 @@ class Arms(Section):
             raise BadKey(sources[0], None, f"and {sources[1]} both give the arms. Keep one.")
         if not sources:
             raise ValueError("has no arms: give count, means, weights or file")
-        if self.frame is not None and not _is_frame(self.frame):
+        if self.frame is not None and not is_frame(self.frame):
             raise BadKey("frame", type(self.frame).__name__, "should be a data frame.")
         for key in ("columns", "counts", "decimal", "layout", "sheet", "range"):
             if getattr(self, key) is not None and sources[0] not in ("file", "frame"):
@@ -279,9 +273,6 @@ def resolve_arms(arms: Arms, folder: Path) -> ArmSet:
         table = replace(table, names=arms.names)
     kind = "discrete" if table.weights is not None else arms.kind.replace("discrete", "bernoulli")
     goal = _GOALS[arms.goal] if isinstance(arms.goal, str) else arms.goal
-    if goal != 1 and node_means is None and "spread" not in arms.model_fields_set:
-        idle = f"arms.goal = {show(arms.goal)} has no effect, as all nodes have the same means."
-        table = replace(table, warnings=[*table.warnings, idle])
     return ArmSet(
         kind=kind,
         count=count,

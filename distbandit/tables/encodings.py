@@ -41,7 +41,10 @@ _BINARY = {
 
 def read_text(path: Path, warn: Callable[[str], None] = warnings.warn) -> str:
     """The file's text, with every line end as a newline."""
-    data = read_bytes(path, MAX_FILE_BYTES)
+    return decode(path, read_bytes(path, MAX_FILE_BYTES), warn)
+
+
+def decode(path: Path, data: bytes, warn: Callable[[str], None]) -> str:
     for encoding in encodings_of(path, data):
         try:
             text = data.decode(encoding)

@@ -83,6 +83,12 @@ def counts_by_either_mark(cells: pl.Series) -> Floats:
     return np.fmax(*(read_numbers(cells, "count", mark).values for mark in ".,"))
 
 
+def counts_up(cells: pl.Series) -> bool:
+    """0, 1, 2 or 1, 2, 3."""
+    numbers = cells.cast(pl.Float64, strict=False).to_numpy()
+    return len(numbers) > 1 and numbers[0] in (0, 1) and bool((np.diff(numbers) == 1).all())
+
+
 def _parse(text: pl.Series, mark: str, in_percent: bool) -> pl.Series:
     """Plain numbers are cast at once. The others are taken apart, each spelling once."""
     plain = r"^-?[0-9]+(\.[0-9]+)?$" if mark == "." else r"^-?[0-9]+$"

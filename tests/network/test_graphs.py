@@ -110,7 +110,7 @@ def test_a_map_may_have_parallel_links_and_loops(tmp_path):
 def test_what_may_be_a_latency_is_not_ignored_silently(tmp_path):
     (tmp_path / "links.csv").write_text("source,target,km\n0,1,300\n")
     for topology in (nx.Graph([(0, 1, {"weight": 3})]), {"file": tmp_path / "links.csv"}):
-        with pytest.warns(UserWarning, match='is not used. Call it "latency"'):
+        with pytest.warns(UserWarning, match="is not used. If it is the latency"):
             distbandit.run(BASE | {"network": {"topology": topology}}, "inline")
 
 
@@ -153,7 +153,7 @@ def test_a_bad_network_is_refused(network, nodes, message):
         ("source,target\n0,1\n2,\n", "row 3 should name the two ends"),
         ("source,target\n", "has no links"),
         ("0,1,1\n1,0,1,0\n", "row 2 has more than two ends and a latency"),
-        ("<graphml><graph>", "not valid GraphML or GML"),
+        ("<graphml><graph>", "not valid as GraphML"),
     ],
 )
 def test_a_bad_file_is_refused(tmp_path, text, message):

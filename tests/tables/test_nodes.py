@@ -31,7 +31,6 @@ def test_the_identity_gains_only_what_is_in_use():
     plain, idle = arms_of(means=[0.3, 0.5]), arms_of(means=[0.3, 0.5], goal=0.5)
     assert plain.identity.keys() == {"kind", "count", "sd", "means"}
     assert idle.identity == plain.identity
-    assert "arms.goal = 0.5 has no effect" in idle.table.warnings[0]
     others = [{"means": ROWS[::-1]}, {"goal": 0.5}, {"spread": 0.1}, {}]
     assert len({str(arms_of(**{"means": ROWS} | keys).identity) for keys in others}) == 4
 
