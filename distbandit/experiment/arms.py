@@ -21,7 +21,7 @@ from distbandit.experiment.base import (
     Section,
     whole,
 )
-from distbandit.experiment.topology import Wiring, is_frame
+from distbandit.experiment.topology import BY_TYPE, Text, Wiring, is_frame
 from distbandit.limits import MAX_ARMS, MAX_NODES
 from distbandit.tables.arm_table import ArmTable
 from distbandit.usercode.identity import digest_of
@@ -44,8 +44,8 @@ Means = Annotated[
     Discriminator(_shape),
 ]
 Goal = Annotated[
-    Annotated[Choice[Literal["own", "shared"]], Tag("<name>")] | Annotated[Reward, Tag("<number>")],
-    Discriminator(lambda value: "<name>" if isinstance(value, str) else "<number>"),
+    Annotated[Choice[Literal["own", "shared"]], Tag("<text>")] | Annotated[Reward, Tag("<number>")],
+    BY_TYPE,
 ]
 
 
@@ -62,6 +62,8 @@ class Columns(Section):
     """In a log: the column of single observations."""
     name: str | None = None
     """The column of arm names."""
+    node: str | None = None
+    """The column that names the site, region or client. Each becomes a node with its own arms."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -106,6 +108,12 @@ class Arms(Section):
     """The lowest and highest possible value in the table, which become rewards of 0 and 1."""
     keep_totals: Flag = False
     """Take rows that look like totals as arms."""
+    skip: (
+        list[Annotated[Text | Annotated[int, Field(strict=True), Tag("<number>")], BY_TYPE]] | None
+    ) = None
+    """What is no arm: columns of a wide table, or rows by their arm or node, or as "row 7"."""
+    missing: list[Annotated[Text | Annotated[Real, Tag("<number>")], BY_TYPE]] | None = None
+    """Cells that stand for no value, such as 99 or "n/a"."""
     columns: Columns | None = None
     """The table's own headers."""
     counts: Annotated[dict[str, Reward], Field(min_length=1)] | None = None
@@ -119,6 +127,9 @@ class Arms(Section):
             return {"means": data}
         if is_frame(data):
             return {"frame": data}
+        for key in ("skip", "missing") if isinstance(data, dict) else ():
+            if isinstance(data.get(key), str | int | float):
+                data = data | {key: [data[key]]}
         if isinstance(data, dict) and (data.get("counts") or data.get("weights")):
             return {"kind": "discrete"} | data
         return data
@@ -132,7 +143,7 @@ class Arms(Section):
             raise ValueError("has no arms: give count, means, weights or file")
         if self.frame is not None and not is_frame(self.frame):
             raise BadKey("frame", type(self.frame).__name__, "should be a data frame.")
-        for key in ("columns", "counts", "decimal", "layout", "sheet", "range"):
+        for key in ("columns", "counts", "decimal", "layout", "sheet", "range", "skip", "missing"):
             if getattr(self, key) is not None and sources[0] not in ("file", "frame"):
                 raise BadKey(key, None, "applies only to a table. Remove it, or give a file.")
         self._check_kind()
@@ -151,8 +162,10 @@ class Arms(Section):
         if (self.kind == "discrete") != weighted and (weighted or not observed):
             mend = "Discrete arms, and no others, take counts or values and weights."
             raise BadKey("kind", self.kind, f"does not fit the other keys. {mend}")
-        if self.counts and self.columns and self.columns.given().keys() - {"name"}:
-            raise BadKey("columns", None, "may give only name, as counts gives the rewards.")
+        if self.counts and self.columns and self.columns.given().keys() - {"name", "node"}:
+            raise BadKey(
+                "columns", None, "may give only name and node, as counts gives the rewards."
+            )
 
     def _check_means(self) -> None:
         rows: list[Any] = self.means or []
@@ -167,8 +180,9 @@ class Arms(Section):
     def _check_layout(self) -> None:
         if self.range and not self.range[0] < self.range[1]:
             raise BadKey("range", self.range, "should be [lowest, highest].")
-        if self.layout == "wide" and (self.columns or self.counts):
-            complaint = "takes every column as an arm. Remove columns and counts."
+        roles = self.columns.model_dump(exclude_none=True) if self.columns else {}
+        if self.layout == "wide" and (roles.keys() - {"node"} or self.counts):
+            complaint = "takes every column as an arm. Remove counts, and all columns but node."
             raise BadKey("layout", "wide", complaint)
         if self.layout == "arms" and self.columns and self.columns.reward:
             raise BadKey("columns.reward", None, 'is for layout = "log". Otherwise give mean.')
@@ -300,25 +314,28 @@ def match_nodes(arms: ArmSet, wiring: Wiring, nodes: int) -> tuple[ArmSet, Wirin
         whose = f"network.topology has {nodes:,} nodes," if wiring.listed else f"= {nodes:,},"
         raise InputError(f"{'nodes ' * (not wiring.listed)}{whose} {complaint}")
     rows = wiring.rows_of(names) if names else wiring.in_order(range(nodes))
-    if names:
-        names = [names[row] for row in rows]
-        wiring = wiring if wiring.names else replace(wiring, called=names)
+
+    def moved(entries: Any) -> Any:
+        """They lie node by node, one or more for each."""
+        places = np.arange(len(entries)).reshape(nodes, -1)[rows].ravel()
+        return entries[places] if isinstance(entries, np.ndarray) else [entries[p] for p in places]
+
+    if names and not wiring.names:
+        wiring = replace(wiring, called=moved(names))
     if rows == sorted(rows):
         return arms, wiring
-    laws = arms.probabilities
-    if laws.size:
-        laws = laws.reshape(nodes, arms.count, -1)[rows].reshape(laws.shape)
-    table = arms.table.with_nodes(rows)
-    return replace(arms, node_means=arms.node_means[rows], probabilities=laws, table=table), wiring
+    by_node = {key: getattr(arms.table, key) for key in ("means", "weights", "node_names")}
+    table = replace(arms.table, **{key: moved(each) for key, each in by_node.items() if each})
+    laws = moved(arms.probabilities) if arms.probabilities.size else arms.probabilities
+    return replace(arms, node_means=moved(arms.node_means), probabilities=laws, table=table), wiring
 
 
 def _table_of(arms: Arms, folder: Path) -> ArmTable:
     if arms.file is None and arms.frame is None:
         return ArmTable(means=arms.means, values=arms.values, weights=arms.weights)
     # Ray's workers load this module too, and never read a table.
-    from distbandit.tables.formats import sheet_of_file, sheet_of_frame
     from distbandit.tables.header import Request
-    from distbandit.tables.table import read_table
+    from distbandit.tables.table import read_arms
 
     request = Request(
         columns=arms.columns.model_dump(exclude_none=True) if arms.columns else {},
@@ -328,8 +345,9 @@ def _table_of(arms: Arms, folder: Path) -> ArmTable:
         layout=arms.layout,
         range=arms.range,
         keep_totals=arms.keep_totals,
+        sheet=arms.sheet,
+        skip=[str(entry) for entry in arms.skip or ()],
+        missing=arms.missing or [],
     )
-    if arms.file is None:
-        return read_table(sheet_of_frame(arms.frame), request)
-    path = folder / Path(arms.file).expanduser()
-    return read_table(sheet_of_file(path, request, arms.sheet), request)
+    given = arms.frame if arms.file is None else folder / Path(arms.file).expanduser()
+    return read_arms(given, request)

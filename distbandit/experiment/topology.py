@@ -29,8 +29,8 @@ _HOW = [each.name for each in fields(LinkRequest)]
 FILE_PATTERN = r"[./\\0-9]"
 _PARAMETERS = {"erdos_renyi": "p", "random_regular": "degree"}
 Kind = Literal["complete", "ring", "line", "star", "grid", "erdos_renyi", "random_regular"]
-_BY_TYPE = Discriminator(lambda value: "<text>" if isinstance(value, str) else "<number>")
-_Text = Annotated[str, Tag("<text>")]
+BY_TYPE = Discriminator(lambda value: "<text>" if isinstance(value, str) else "<number>")
+Text = Annotated[str, Tag("<text>")]
 
 
 def is_frame(value: object) -> bool:
@@ -72,11 +72,11 @@ class Topology(Section):
     """From Python: a networkx graph, whose edges may have a `latency`."""
     frame: SkipJsonSchema[Any] = Field(default=None, exclude=True, repr=False)
     """From Python: a data frame, read like a file."""
-    latency: Annotated[_Text | Annotated[int, *whole(1, 100), Tag("<number>")], _BY_TYPE] | None = (
+    latency: Annotated[Text | Annotated[int, *whole(1, 100), Tag("<number>")], BY_TYPE] | None = (
         None
     )
     """The column or attribute of the latencies, "distance" for the great circle, or "none"."""
-    round: OrNone[Annotated[_Text | Annotated[Positive, Tag("<number>")], _BY_TYPE]] = None
+    round: OrNone[Annotated[Text | Annotated[Positive, Tag("<number>")], BY_TYPE]] = None
     """The length of one round: a number in the file's units, or a time such as "0.5 ms"."""
     round_trip: Flag | None = None
     """The latencies are there and back, and so are halved."""

@@ -6,7 +6,7 @@ from typing import Any
 
 from distbandit.experiment.arms import Arms, resolve_arms
 from distbandit.tables.arm_table import ArmTable
-from distbandit.tables.body import BadCells
+from distbandit.tables.body import Mendable
 from distbandit.tables.shapes import UnknownShape, as_toml
 
 
@@ -20,6 +20,8 @@ def keys_for(table: Path, written_as: str, warn: Callable[[str], None]) -> list[
         hint = '# columns = { successes = "...", trials = "...", name = "..." }'
         return [f"file = {as_toml(written_as)}", hint]
     read_by = keys.copy()
+    for key in sorted(keys.keys() & {"skip", "missing"}):
+        warn(f"{table}: {key} = {as_toml(keys[key])} is a guess. Remove it if it is wrong.")
     repeats = found.names and 2 * len(set(found.names)) <= len(found.names)
     keys["layout"] = "log" if repeats and found.samples else found.layout
     if repeats and keys["layout"] == "arms":
@@ -40,7 +42,7 @@ def _read(table: Path, keys: dict[str, Any]) -> ArmTable:
     while True:
         try:
             return resolve_arms(Arms(file=str(table), **keys), Path()).table
-        except (UnknownShape, BadCells) as error:
+        except Mendable as error:
             if not error.keys or error.keys.keys() & keys.keys():
                 raise
             keys |= error.keys

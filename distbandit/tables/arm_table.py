@@ -1,7 +1,6 @@
 """What was read from a table."""
 
-from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
@@ -17,17 +16,3 @@ class ArmTable:
     layout: str | None = None
     reading: str | None = None  # the layout and the columns used, in words
     node_names: list[str] | None = None
-
-    def with_nodes(self, rows: list[int]) -> Self:
-        """With its nodes in another order."""
-
-        def moved(entries: list[Any] | None) -> list[Any] | None:
-            each = len(entries or ()) // len(rows)
-            return entries and [e for row in rows for e in entries[row * each : (row + 1) * each]]
-
-        return replace(
-            self,
-            means=moved(self.means),
-            weights=moved(self.weights),
-            node_names=moved(self.node_names),
-        )

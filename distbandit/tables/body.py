@@ -1,7 +1,6 @@
 """The rows of a table, read as numbers, with every bad cell kept for one refusal."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from numpy.typing import NDArray
 
 from distbandit.errors import InputError
 from distbandit.spelling import show
+from distbandit.tables.header import Request
 from distbandit.tables.numbers import Kind, Reading, complaint, read_numbers
 from distbandit.tables.sheet import ROW, Sheet, text_of
 
@@ -17,62 +17,72 @@ Mask = NDArray[np.bool_]
 _MOST_LISTED = 10
 
 
-@dataclass
-class _Fault:
-    column: int
-    rows: Mask
-    complaint: Callable[[int], str]  # given the row's place
-
-
-class BadCells(InputError):
-    def __init__(self, text: str, keys: dict[str, Any]) -> None:
+class Mendable(InputError):
+    def __init__(self, text: str, keys: dict[str, Any] | None) -> None:
         super().__init__(text)
-        self.keys = keys  # of [arms], that might mend them
+        self.keys = keys  # of [arms], that might mend it
 
 
 class Body:
-    def __init__(self, sheet: Sheet, frame: pl.DataFrame, decimal: str | None) -> None:
+    def __init__(self, sheet: Sheet, frame: pl.DataFrame, request: Request) -> None:
         if frame.is_empty():
-            raise InputError(
-                f"{sheet.source} has a header but no rows. Give it a row for each arm."
-            )
-        self.sheet, self.frame, self._decimal = sheet, frame, decimal
+            raise InputError(f"{sheet.source} has a header but no rows. Give it one for each arm.")
+        self.sheet, self.frame, self._request = sheet, frame, request
         self.kept: Mask = np.ones(len(frame), bool)
-        self.mark = decimal or "."
+        self.mark = request.decimal or "."
         self.mend: dict[str, Any] = {}
-        self._faults: list[_Fault] = []
+        self.doubts: list[int] = []  # columns that may be no arm
+        self._faults: list[tuple[int, Mask, Callable[[int], str]]] = []
 
     def cells(self, column: int) -> pl.Series:
         return self.frame[str(column)]
 
-    def text(self, place: int, column: int) -> str:
-        return str(text_of(self.cells(column).slice(place, 1))[0])
+    def warn(self, text: str) -> None:
+        self.sheet.warnings.append(f"{self.sheet.source}: {text}")
+
+    def blank_missing(self, columns: list[int]) -> Mask:
+        """Empty the cells that the user calls `missing`, and return their rows."""
+        rows, codes = np.zeros_like(self.kept), self._request.missing
+        words = [code.strip().lower() for code in codes if isinstance(code, str)]
+        values = [code for code in codes if not isinstance(code, str)]
+        for cells in map(self.cells, columns if codes else ()):
+            text = text_of(cells).str.to_lowercase()
+            numbers = text.str.replace(",", ".").cast(pl.Float64, strict=False).to_numpy()
+            found = text.is_in(words).to_numpy() | np.isin(numbers, values)
+            self.frame = self.frame.with_columns(cells.set(pl.Series(found), None))
+            rows |= found
+        return rows
+
+    def is_percent(self, column: int) -> bool:
+        signed = text_of(self.cells(column).head(1000)).str.ends_with("%").any()
+        return signed or self.sheet.in_percent(column)
+
+    def flag_unnamed(self, column: int | None, what: str) -> None:
+        if column is not None:
+            words = f"names no {what}. Fill it in, or remove the row"
+            self.flag(column, self.cells(column).is_null().to_numpy(), words)
 
     def about(self, place: int, column: int, words: str) -> str:
-        cell = self.text(place, column)
-        where = self.sheet.place(self.frame[ROW][place], column)
+        cell = text_of(self.cells(column).slice(place, 1))[0]
+        where = f'row {self.frame[ROW][place]}, column "{self.sheet.header[column]}"'
         return f"{where}: {show(cell) if cell else 'the cell'} {words}."
 
     def flag(self, column: int, rows: Mask, words: str | Callable[[int], str]) -> None:
+        """`words` may be a function of the row's place."""
         if rows.any():
-            self._faults.append(
-                _Fault(column, rows, (lambda _: words) if isinstance(words, str) else words)
-            )
+            self._faults.append((column, rows, words if callable(words) else lambda _: words))
 
     def refuse_faults(self) -> None:
         """Those of the rows that are kept."""
-        found = [(fault, np.flatnonzero(fault.rows & self.kept)) for fault in self._faults]
-        first = [(int(p), fault) for fault, places in found for p in places[:_MOST_LISTED]]
-        first.sort(key=lambda pair: (pair[0], pair[1].column))
-        lines = [
-            self.about(p, fault.column, fault.complaint(p)) for p, fault in first[:_MOST_LISTED]
-        ]
-        if (count := sum(len(places) for _, places in found)) == 1:
-            raise BadCells(f"{self.sheet.source}, {lines[0]}", self.mend)
+        found = [(c, np.flatnonzero(rows & self.kept), words) for c, rows, words in self._faults]
+        first = [(p, c, words(p)) for c, rows, words in found for p in rows[:_MOST_LISTED].tolist()]
+        lines = [self.about(*fault) for fault in sorted(first)[:_MOST_LISTED]]
+        if (count := sum(len(rows) for _, rows, _ in found)) == 1:
+            raise Mendable(f"{self.sheet.source}, {lines[0]}", self.mend)
         if count:
             part = f" The first {_MOST_LISTED}" * (count > _MOST_LISTED)
             heading = f"{self.sheet.source} has {count:,} bad cells{'.' * bool(part)}{part}:"
-            raise BadCells("\n  ".join([heading, *lines]), self.mend)
+            raise Mendable("\n  ".join([heading, *lines]), self.mend)
 
     def read(self, columns: list[int], kind: Kind, allowed: int = 0) -> list[Reading]:
         """With one decimal mark: the one under which the most cells make sense.
@@ -80,8 +90,11 @@ class Body:
         Every fault but `allowed` is flagged.
         """
         readings = self._by(self.mark, columns, kind)
-        if not self._decimal and self._may_be_commas(columns, kind, readings):
-            readings = self._choose(columns, kind, readings, self._by(",", columns, kind))
+        if not self._request.decimal and self._may_be_commas(columns, kind, readings):
+            by_comma = self._by(",", columns, kind)
+            point, comma = _misfit(readings), _misfit(by_comma)
+            if self._settle(columns, kind, readings, by_comma) if point == comma else comma < point:
+                self.mark, readings = ",", by_comma
         for column, (_, faults) in zip(columns, readings, strict=True):
             self.flag(column, (faults > 0) & (faults != allowed), self._explainer(faults))
         return readings
@@ -92,7 +105,7 @@ class Body:
     def _by(
         self, mark: str, columns: list[int], kind: Kind, rows: int | None = None
     ) -> list[Reading]:
-        percents = [kind == "number" and "%" in self.sheet.header[column] for column in columns]
+        percents = [kind == "number" and self.sheet.in_percent(column) for column in columns]
         return [
             read_numbers(self.cells(column).slice(0, rows), kind, mark, in_percent)
             for column, in_percent in zip(columns, percents, strict=True)
@@ -103,20 +116,7 @@ class Body:
         texts = [cells for cells in map(self.cells, columns) if cells.dtype == pl.String]
         if not any(cells.str.contains("[.,]").any() for cells in texts):
             return False
-        return _count_faults(self._by(",", columns, kind, 1000)) <= _count_faults(by_point)
-
-    def _choose(
-        self, columns: list[int], kind: Kind, by_point: list[Reading], by_comma: list[Reading]
-    ) -> list[Reading]:
-        # On a tie, the mark that gets further is the table's.
-        point, comma = ((_count_faults(each), -_first_fault(each)) for each in (by_point, by_comma))
-        if point == comma:
-            commas = self._settle(columns, kind, by_point, by_comma)
-        else:
-            commas = comma < point
-        if commas:
-            self.mark = ","
-        return by_comma if commas else by_point
+        return _misfit(self._by(",", columns, kind, 1000))[0] <= _misfit(by_point)[0]
 
     def _settle(
         self, columns: list[int], kind: Kind, by_point: list[Reading], by_comma: list[Reading]
@@ -137,18 +137,14 @@ class Body:
             reading = self.about(place, column, f"is read as {large:.0f}")
             self.sheet.warnings.append(f"{self.sheet.source}, {reading}")
             return bool(both[1] == large)
-        commas = self.sheet.delimiter == ";" or any(
-            cells.str.contains(",").any() for cells in texts
-        )
-        if kind == "number" and not commas:
+        commas = any(cells.str.contains(",").any() for cells in texts)
+        if kind == "number" and not commas and self.sheet.delimiter != ";":
             return False
         doubt = f'could be {small:g} or {large:g}. Set arms.decimal to "." or ","'
         raise InputError(f"{self.sheet.source}, {self.about(place, column, doubt)}")
 
 
-def _count_faults(readings: list[Reading]) -> int:
-    return sum(int(np.count_nonzero(reading.faults)) for reading in readings)
-
-
-def _first_fault(readings: list[Reading]) -> int:
-    return int(np.any([reading.faults for reading in readings], axis=0).argmax())
+def _misfit(readings: list[Reading]) -> tuple[int, int]:
+    """The bad cells under a mark. On a tie, the mark that gets further is the table's."""
+    bad = np.array([reading.faults for reading in readings]) > 0
+    return int(bad.sum()), -int(bad.any(axis=0).argmax())

@@ -4,6 +4,7 @@ import gzip
 import io
 import zipfile
 from collections.abc import Callable
+from decimal import Decimal
 from pathlib import Path
 from typing import IO, Any, cast
 
@@ -15,6 +16,7 @@ from distbandit.spelling import suggest
 from distbandit.tables import encodings
 from distbandit.tables.delimited import Opener, sheet_of_text
 from distbandit.tables.header import Request
+from distbandit.tables.percents import percent_cells
 from distbandit.tables.rows import HEADER_WITHIN, likeliest_header
 from distbandit.tables.sheet import (
     ROW,
@@ -29,12 +31,12 @@ from distbandit.tables.sheet import (
 _Columns = Callable[[list[int], int | None], list[pl.Series]]  # those places, up to so many rows
 
 
-def sheet_of_file(path: Path, request: Request, sheet: str | int | None) -> Sheet:
-    opener = _opener(path)
+def sheet_of_file(path: Path, request: Request) -> Sheet:
+    opener, sheet = _opener(path), request.sheet
     with opener() as file:
         start = file.read(8)
     if start.startswith(encodings.ZIP):
-        return _sheet_of_workbook(path, opener, request, sheet)
+        return _sheet_of_workbook(path, opener, request)
     if sheet is not None:
         raise BadKey("arms.sheet", sheet, f"applies only to a workbook, and {path} is none.")
     if start.startswith(encodings.PARQUET) and not start[4:5].isalnum():
@@ -95,9 +97,7 @@ def _sheet_of_parquet(path: Path, opener: Opener) -> Sheet:
     return sheet
 
 
-def _sheet_of_workbook(
-    path: Path, opener: Opener, request: Request, wanted: str | int | None
-) -> Sheet:
+def _sheet_of_workbook(path: Path, opener: Opener, request: Request) -> Sheet:
     import fastexcel
 
     try:
@@ -108,16 +108,20 @@ def _sheet_of_workbook(
                 raise encodings.too_large(path, MAX_TABLE_BYTES, " when unpacked")
             file.seek(0)
             book = fastexcel.read_excel(file.read())
-        name = _sheet_name(path, book.sheet_names, wanted)
+            name = _sheet_name(path, book.sheet_names, request.sheet)
+            percents = percent_cells(archive, name)
         text, numbers = (
             book.load_sheet(name, header_row=None, skip_rows=0, dtypes=kind).to_polars()
             for kind in ("string", "float")
         )
-    except (zipfile.BadZipFile, fastexcel.FastExcelError) as error:
+    except (zipfile.BadZipFile, fastexcel.FastExcelError, KeyError, SyntaxError) as error:
         raise InputError(
             f"{path} is a damaged workbook or archive: {error}. Save it as CSV."
         ) from None
     cells = [_exact_text(*pair) for pair in zip(text, numbers, strict=True)]
+    for place, rows in percents.items():  # A cell that shows 12.5% holds 0.125.
+        shown = [f"{Decimal(cells[place][row]).scaleb(2):f}%" for row in rows]
+        cells[place] = cells[place].scatter(rows, shown)
     top = enumerate(
         map(list, zip(*(column.head(10 * HEADER_WITHIN) for column in cells), strict=True)), 1
     )
@@ -128,7 +132,7 @@ def _sheet_of_workbook(
 
     several = len(book.sheet_names) > 1
     sheet = _sheet(str(path) + f', sheet "{name}"' * several, header, len(text), columns, row + 1)
-    if several and wanted is None:
+    if several and request.sheet is None:
         sheet.warnings.append(f'{path}: only its first sheet, "{name}", is read. Set arms.sheet.')
     return sheet
 

@@ -1,86 +1,116 @@
-"""Rows that are no arms, and the one warning that names them."""
+"""Rows that are no arms, by the user's word or by their numbers. Each is named."""
+
+from functools import cached_property
 
 import numpy as np
 import polars as pl
 
+from distbandit.errors import BadKey, InputError
 from distbandit.spelling import show
 from distbandit.tables.body import Body, Mask
-from distbandit.tables.header import USUAL, fold
-from distbandit.tables.numbers import Floats, counts_by_either_mark
+from distbandit.tables.header import Request
+from distbandit.tables.names import some
+from distbandit.tables.numbers import Floats, counts_by_either_mark, counts_up
 from distbandit.tables.sheet import ROW, text_of
-from distbandit.tables.totals import Evidence, find_totals
+from distbandit.tables.totals import find_totals
 
-_KEEP = "keep_totals = true"
+BLANK = "^[-–—]*$"
 
 
 class LeftOut:
-    def __init__(self, body: Body, name: int | None, keep_totals: bool) -> None:
-        self._body, self._name, self._keep_totals = body, name, keep_totals
-        self._reasons: list[str] = []
+    def __init__(
+        self, body: Body, request: Request, name: int | None, node: int | None, used: list[int]
+    ) -> None:
+        self._body, self._request, self._name = body, request, name
+        self._nodes = None if node is None else text_of(body.cells(node))
+        self._spare = [c for c in map(int, body.frame.drop(ROW).columns) if c not in used]
+        self.proven: list[str] = []
+        self.asked: list[str] = []
+        self._doubts: dict[str, int] = {}  # what `skip` would take, and its first row
 
-    def totals(self, used: list[int], sums: list[Floats], means: Floats | None = None) -> None:
+    @cached_property
+    def _labels(self) -> tuple[pl.Series, Mask]:
+        """Each row's name, or else its first text; and which rows have no name."""
         body = self._body
-        if self._keep_totals:
-            return
-        evidence = self._evidence(used, sums, means)
-        places, doubtful = find_totals(evidence)
-        body.kept[places] = False
-        if places:
-            self._note_rows(places, "of totals")
-        if (marked := evidence.labelled) is not None and self._name is not None:
-            # In a log, such rows add up to an arm that is judged as a whole.
-            repeated = body.cells(self._name).is_duplicated().to_numpy() if marked.any() else marked
-            doubtful += np.flatnonzero(marked & body.kept & ~repeated)[:3].tolist()
-        if doubtful:
-            body.sheet.warnings.append(
-                f"{body.sheet.source}: {self._listed(sorted(set(doubtful)))} may be a total, but "
-                f"is read as an arm. Remove it if it is one, or set {_KEEP}."
-            )
+        texts = [c for c in self._spare if body.cells(c).dtype == pl.String]
+        labels, unnamed = pl.repeat("", len(body.frame), eager=True), np.zeros_like(body.kept)
+        for column in (self._name, *texts):
+            if column is not None and (blank := labels == "").any():
+                cells = text_of(body.cells(column)).str.replace(BLANK, "")
+                labels = cells.zip_with(blank, labels)
+                unnamed = (labels == "").to_numpy() if column == self._name else unnamed
+        return labels, unnamed
 
-    def without_trials(self, rows: Mask) -> None:
-        if places := np.flatnonzero(rows & self._body.kept).tolist():
-            self._body.kept[rows] = False
-            self._note_rows(places, "with no trials")
+    def skip(self, entries: list[str]) -> None:
+        """By an arm's or a node's name, or as "row 7"."""
+        body = self._body
+        for entry in entries:
+            rows = (self._labels[0] == entry) | (self._nodes is not None and self._nodes == entry)
+            if not rows.any() and not (rows := "row " + text_of(body.frame[ROW]) == entry).any():
+                mend = 'Give the name of an arm, a node or a wide table\'s column, or "row 7".'
+                raise BadKey("arms.skip", entry, f"is not in {body.sheet.source}. {mend}")
+            body.kept &= ~rows.to_numpy()
+            self.asked.append(show(entry, 30))
 
-    def _note_rows(self, places: list[int], kind: str) -> None:
-        self.note(f"{len(places):,} row{'s' * (len(places) > 1)} {kind} ({self._listed(places)})")
-
-    def note(self, reason: str) -> None:
-        self._reasons.append(reason)
-
-    def warn(self) -> None:
-        if self._reasons:
-            sheet, mend = self._body.sheet, f" If a total is an arm, set {_KEEP}."
-            reasons = " and ".join(self._reasons)
-            sheet.warnings.append(
-                f"{sheet.source}: left out {reasons}." + mend * ("total" in reasons)
-            )
-
-    def _listed(self, places: list[int]) -> str:
-        def one(place: int) -> str:
-            name = "" if self._name is None else self._body.text(place, self._name)
-            return f"row {self._body.frame[ROW][place]}" + f" {show(name, 30)}" * bool(
-                name.strip("- ")
-            )
-
-        return ", ".join([*map(one, places[:4]), *["…"] * (len(places) > 4)])
-
-    def _evidence(self, used: list[int], sums: list[Floats], means: Floats | None) -> Evidence:
-        body, spares, labels = self._body, [], []
-        for column in (int(name) for name in body.frame.columns if name != ROW):
-            cells = body.cells(column)
-            if column in used:
-                continue
-            if cells.dtype == pl.String:
-                labels.append(cells)
-            # Beside means, the counts show a total. Elsewhere the columns in use do.
-            if means is not None and column != self._name:
-                values = counts_by_either_mark(cells)
-                is_count = fold(body.sheet.header[column]) in (
-                    *USUAL["successes"],
-                    *USUAL["trials"],
+    def without(self, rows: Mask, what: str) -> None:
+        """Rows with no trials or no value. A node may not vanish with them."""
+        kept, nodes = self._body.kept, self._nodes
+        if nodes is not None and rows.any():
+            for idle in sorted({*nodes.filter(rows & kept)} - {*nodes.filter(~rows & kept), ""}):
+                raise InputError(
+                    f"{self._body.sheet.source}: the node {show(idle)} has no {what}, and so no "
+                    f"arm. To leave it out, set skip = {show([*self._request.skip, idle], 300)}."
                 )
-                if is_count or (np.isnan(values).mean() < 0.5 and np.nanmax(values) > len(values)):
-                    spares.append(values)
-        names = None if self._name is None else text_of(body.cells(self._name))
-        return Evidence(sums, spares, means, names, labels)
+        self._leave(rows, f"with no {what}", self.asked if what == "value" else self.proven)
+
+    def _leave(self, rows: Mask, kind: str, reasons: list[str]) -> None:
+        if len(places := np.flatnonzero(rows & self._body.kept)):
+            self._body.kept[places] = False
+            count = f"{len(places):,} row{'s' * (len(places) > 1)}"
+            listed = ", ".join([*map(self._spelt, places[:4].tolist()), *["…"] * (len(places) > 4)])
+            reasons.append(f"{count} {kind} ({listed})")
+
+    def totals(self, sums: list[Floats] | None) -> None:
+        """Means do not add up, so with no `sums` the counts beside them decide."""
+        if self._request.keep_totals:
+            return
+        body, (labels, unnamed) = self._body, self._labels
+        spare = (body.cells(column) for column in self._spare if column != self._name)
+        columns = sums or [counts_by_either_mark(cells) for cells in spare if not counts_up(cells)]
+        totals, doubtful = find_totals(columns, labels, unnamed, all_add_up=bool(sums))
+        self._leave(totals, "of totals", self.proven)
+        for place in np.flatnonzero(doubtful)[:12].tolist():
+            self._doubts[labels[place] or f"row {body.frame[ROW][place]}"] = place
+
+    def pooled_totals(self, column: int, sums: list[Floats]) -> None:
+        """A log with a total for each day has an arm, or a node, that is the sum of the others."""
+        if self._request.keep_totals:
+            return
+        names, kept = text_of(self._body.cells(column)), self._body.kept
+        frame = pl.DataFrame([*map(np.nan_to_num, sums)]).with_columns(name=names)
+        pooled = frame.filter(kept).group_by("name").sum().sort(frame.columns)
+        columns = [each.to_numpy() for each in pooled.drop("name")]
+        totals, doubtful = find_totals(columns, pooled["name"], np.zeros(len(pooled), bool))
+        totals[:-1] = False  # They are sorted, so a stretch means nothing.
+        rows = names.is_in(pooled["name"].filter(totals).implode()).to_numpy()
+        self._leave(rows, "of totals", self.proven)
+        for name in pooled["name"].filter(doubtful).head(12):
+            self._doubts[name] = ((names == name).to_numpy() & kept).argmax()
+
+    def finish(self) -> str:
+        """It warns of what the user did not ask for, and returns the rest in words."""
+        body = self._body
+        if reasons := " and ".join(self.proven):
+            mend = " If a total is an arm, set keep_totals = true." * ("total" in reasons)
+            body.warn(f"left out {reasons}.{mend}")
+        if doubts := [entry for entry, place in self._doubts.items() if body.kept[place]]:
+            body.warn(
+                f"{some(doubts)} may be a total, but the numbers do not prove it, so it is "
+                f"kept. If it is one, set skip = {show(doubts, 300)}; if not, keep_totals = true."
+            )
+        return f", without {' and '.join(self.asked)}" * bool(self.asked)
+
+    def _spelt(self, place: int) -> str:
+        label, is_unnamed = (each[place] for each in self._labels)
+        named = f" {show(label, 30)}" * bool(label and not is_unnamed)
+        return f"row {self._body.frame[ROW][place]}{named}"

@@ -48,8 +48,8 @@ def is_yes_or_no(cell: str) -> bool:
 
 def complaint(fault: int, mark: str) -> str:
     return {
-        EMPTY: "is empty. Fill it in, or remove the row",
-        NO_NUMBER: "is not a number",
+        EMPTY: 'is empty. Fill it in, or set missing = [""] to leave such rows out',
+        NO_NUMBER: "is not a number. If it stands for no value, list it in missing",
         OTHER_MARK: f'does not have "{mark}" as its decimal mark, as the others do',
         TOO_LARGE: f"is above the limit of {MAX_MAGNITUDE:g}",
         NO_COUNT: "is not a count. Write a whole number, 0 or more",
@@ -83,10 +83,11 @@ def counts_by_either_mark(cells: pl.Series) -> Floats:
     return np.fmax(*(read_numbers(cells, "count", mark).values for mark in ".,"))
 
 
-def counts_up(cells: pl.Series) -> bool:
+def counts_up(cells: pl.Series, from_anywhere: bool = False) -> bool:
     """0, 1, 2 or 1, 2, 3."""
     numbers = cells.cast(pl.Float64, strict=False).to_numpy()
-    return len(numbers) > 1 and numbers[0] in (0, 1) and bool((np.diff(numbers) == 1).all())
+    steps = np.diff(numbers)
+    return len(steps) > 0 and bool((from_anywhere or numbers[0] in (0, 1)) and (steps == 1).all())
 
 
 def _parse(text: pl.Series, mark: str, in_percent: bool) -> pl.Series:

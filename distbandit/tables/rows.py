@@ -44,12 +44,12 @@ def likeliest_header(rows: Iterable[Row], request: Request) -> Header:
     return best
 
 
-def split_rows(path: Path, text: str, start: int, delimiter: str, above: int = 0) -> Iterator[Row]:
-    """The rows that hold anything. `above` is the number of rows before this text."""
-    return (row for row in all_rows(path, text, start, delimiter, above) if row[1])
+def split_rows(path: Path, text: str, start: int, delimiter: str) -> Iterator[Row]:
+    return (row for row in all_rows(path, text, start, delimiter) if row[1])
 
 
 def all_rows(path: Path, text: str, start: int, delimiter: str, above: int = 0) -> Iterator[Row]:
+    """An empty one has no cells. `above` is the number of rows before this text."""
     lines = (line[0] for line in re.compile(r".*\n|.+").finditer(text, start))
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     number = above

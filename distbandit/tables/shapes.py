@@ -4,14 +4,15 @@ import json
 import re
 from typing import Any
 
-from distbandit.errors import InputError
+from distbandit.tables.body import Mendable
 from distbandit.tables.header import USUAL, fold, listing
 from distbandit.tables.numbers import is_yes_or_no, looks_numeric
 from distbandit.tables.sheet import Sheet
 
 _SMALL = re.compile(r"(\d|10)([.,]\d*)?")
 COUNTER = re.compile(
-    r"|#|index|id|row|round|step|t|time|timestamp|day|date|week|unnamed: 0|(user|visitor)( ?id)?"
+    r"|#|index|id|row|round|step|trial|time|timestamp|day|date|week|year|age|unnamed: 0|.* id"
+    r"|(user|visitor|subject|participant|respondent|session)(id)?"
 )
 
 
@@ -20,7 +21,7 @@ def likely_keys(sheet: Sheet) -> dict[str, Any] | None:
     columns = {
         header: [cell for cell in cells if cell]
         for header, cells in zip(sheet.header, zip(*sheet.sample, strict=True), strict=False)
-        if not COUNTER.fullmatch(fold(header)) and any(cells)
+        if any(cells) and (fold(header) in USUAL["name"] or not COUNTER.fullmatch(fold(header)))
     }
     binary = [header for header, cells in columns.items() if all(map(is_yes_or_no, cells))]
     words = [
@@ -43,22 +44,17 @@ def as_toml(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False)
 
 
-class UnknownShape(InputError):
+class UnknownShape(Mendable):
     def __init__(self, sheet: Sheet) -> None:
-        self.keys = likely_keys(sheet)
         advice = (
             'If a row is an arm, name yours under [arms], as in columns = { mean = "..." } or '
             '{ successes = "...", trials = "..." }, or give counts for votes. If a row is one '
             'observation, set layout = "log" and columns = { name = "...", reward = "..." }. If a '
             'column is an arm, set layout = "wide".'
         )
-        if self.keys:
-            shape = (
-                "a row for each observation" if "columns" in self.keys else "a column for each arm"
-            )
-            keys = " and ".join(f"{key} = {as_toml(value)}" for key, value in self.keys.items())
-            advice = f"It seems to have {shape}. If so, set {keys} under [arms]."
-        super().__init__(
-            f"{sheet.source} has no column of means, nor of both successes and trials. Its columns "
-            f"are {listing(sheet.header)}. {advice}"
-        )
+        if keys := likely_keys(sheet):
+            shape = "a row for each observation" if "columns" in keys else "a column for each arm"
+            spelt = " and ".join(f"{key} = {as_toml(value)}" for key, value in keys.items())
+            advice = f"It seems to have {shape}. If so, set {spelt} under [arms]."
+        lacks = f"{sheet.source} has no column of means, nor of both successes and trials."
+        super().__init__(f"{lacks} Its columns are {listing(sheet.header)}. {advice}", keys)

@@ -1,5 +1,6 @@
 """A table of any format, as a header and columns that are loaded when they are asked for."""
 
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
@@ -25,8 +26,9 @@ class Sheet:
     index: int | None = None  # the column that holds a data frame's index
     warnings: list[str] = field(default_factory=list)
 
-    def place(self, row: int, column: int) -> str:
-        return f'row {row}, column "{self.header[column]}"'
+    def in_percent(self, column: int) -> bool:
+        """As in "CTR (%)". An arm may be called "20% off"."""
+        return bool(re.search(r"(?<!\d)(?<!\d )%", self.header[column]))
 
 
 def tidy(frame: pl.DataFrame) -> pl.DataFrame:

@@ -54,7 +54,9 @@ def test_any_data_frame(frame):
 
 def test_pandas_margins_and_gaps():
     log = pd.DataFrame({"ad": list("aabbbcc"), "mean": [1, 0, 1, 1, 1, 0, 0]})
-    assert of_frame(log.pivot_table(index="ad", margins=True)).means.tolist() == [0.5, 1, 0]
+    pivoted = log.pivot_table(index="ad", margins=True)
+    assert 'set skip = ["All"]' in of_frame(pivoted).table.warnings[0]
+    assert of_frame(pivoted, skip="All").means.tolist() == [0.5, 1, 0]
     crossed = pd.crosstab(log["ad"], log["mean"], margins=True)
     assert of_frame(crossed, counts={"0": 0, "1": 1}).means.tolist() == [0.5, 1, 0]
     wide = log.astype({"mean": bool}).pivot(columns="ad", values="mean")
@@ -78,6 +80,27 @@ def test_a_workbook(read):
     ):
         with pytest.raises(distbandit.InputError, match=message):
             read(data, sheet=sheet)
+
+
+@pytest.mark.parametrize("corner", [(0, 0), (3, 27)])
+@pytest.mark.parametrize(
+    ("style", "cells"),
+    [
+        ("0.00%", [0.125, 0.07]),
+        ("0.0%;-0.0%", [0.125, 0.07]),
+        ('0.0"%"', [12.5, 7]),
+        ("0", [12.5, 7]),
+    ],
+)
+def test_a_percentage_in_a_workbook_is_divided_once(read, corner, style, cells):
+    with xlsxwriter.Workbook(buffer := io.BytesIO()) as book:
+        book.add_worksheet("Notes")
+        sheet, (row, column) = book.add_worksheet("Ads"), corner
+        sheet.write_column(row, column, ["ad", "a", "b"])
+        sheet.write(row, column + 1, "CTR (%)")
+        sheet.write_column(row + 1, column + 1, cells, book.add_format({"num_format": style}))
+    for keys in ({}, {"range": [0, 100]}):
+        assert seen(read(buffer.getvalue(), sheet="Ads", **keys)) == (["a", "b"], [0.125, 0.07])
 
 
 @pytest.mark.parametrize(

@@ -29,7 +29,12 @@ def refused(read, data, **keys):
         ("log_daily.csv", {"layout": "log"}, [0.05, 0.1], None),
         ("log_daily.csv", {}, [0.2, 0.12, 30 / 900, 88 / 900], 'layout = "log"'),
         ("log_wide.csv", {"layout": "wide"}, [0.2, 0.6, 0.2], None),
-        ("total_dash.csv", {"columns": {"mean": "CTR"}}, [0.1, 0.05, 0.02], "2 rows of totals"),
+        (
+            "total_dash.csv",
+            {"columns": {"mean": "CTR"}},
+            [0.1, 0.05, 0.02],
+            "1 row of totals (row 6) and 1 row with no trials",
+        ),
         ("total_first.csv", {"columns": META}, [0.1, 0.05, 0.02], "1 row of totals (row 2)"),
         ("zero_rows.csv", {}, [0.1, 0.02], "3 rows with no trials"),
         ("table.parquet", {}, [0.1, 0.05], None),
@@ -121,8 +126,7 @@ HEAD, ADS = "state,ad,clicks,impressions\n", "on,Oak,10,100\noff,Elm,10,200\non,
         *(ADS + f",{label},24,500" for label in ("Total", "All", "Ergebnis", "Jumla", "合計", "")),
         "Итого,,24,500\n" + ADS,
         ",Total,24,500\n" + ADS + ",Grand Total,24,500",
-        ADS + "Total: Account,--,90,4000\nTotal: Video,--,--,--\nTotal: Search,--,3,40",
-        ADS + "Kokku – otsing,,24,500\nKokku – konto,,31,800",
+        ADS + "Total: Search,--,24,500\nTotal: Video,--,--,--",
         ADS.replace("on,Ash", ",Subtotal,20,300\non,Ash") + ",Subtotal,4,200\n,Total,24,500",
         ADS + "on,New,,\non,Newer,0,0\n,Total,24,500",
     ],
@@ -154,9 +158,21 @@ def test_a_doubt_is_voiced_and_a_total_can_be_kept(read):
     assert read(HEAD + ADS + ",Total,24,500", keep_totals=True).count == 4
 
 
-@pytest.mark.parametrize("label", ["Total", "Yhteensä", "Average", "All"])
-def test_a_total_of_means(read, label):
-    assert read(f"ad,ctr\na,0.1\nb,0.5\nc,0.2\n{label},0.23").count == 3
+@pytest.mark.parametrize(
+    ("data", "skip"),
+    [
+        *((f"ad,ctr\na,0.1\nb,0.5\nc,0.2\n{label},0.23", label) for label in ("Yhteensä", "All")),
+        (HEAD + ADS + "Total: Search,--,24,500\nTotal: Account,--,90,4000", "Total: Account"),
+        (HEAD + "on,Ad 1,10,100\non,Ad 2,20,200\non,Ad 3,30,300\non,Ad 4,60,600", "Ad 4"),
+        ("ad,ctr,visitors\nOak,.1,100\nElm,.3,100\nAsh,.2,100\nControl,.2,300", "Control"),
+    ],
+)
+def test_what_the_numbers_do_not_prove_stays_until_it_is_skipped(read, data, skip):
+    kept, skipped = read(data), read(data, skip=[skip])
+    assert (kept.count, skipped.count) == (4, 3)
+    assert f'set skip = ["{skip}"]' in kept.table.warnings[-1]
+    assert skipped.table.warnings == kept.table.warnings[:-1]
+    assert skipped.table.reading.endswith(f'without "{skip}"')
 
 
 def test_a_total_of_means_is_known_by_the_counts_beside_it(read):

@@ -3,11 +3,13 @@
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 import pytest
 
 from distbandit import InputError
 from distbandit.experiment.arms import Arms, match_nodes, resolve_arms
 from distbandit.experiment.topology import COMPLETE, Topology, resolve_topology
+from tests.support import DATA, ROOT, needs_data
 
 ROWS = [[0.2, 0.1, "none"], [0.4, 0.5, 0.9]]
 
@@ -73,3 +75,75 @@ def test_rows_go_by_the_nodes_own_numbers():
     assert matched.node_means.tolist() == matched.table.means == [[0.3], [0.1], [0.2]]
     with pytest.raises(InputError, match=r"nodes = 2, but arms\.means has rows for 3 nodes"):
         match_nodes(arms, COMPLETE, 2)
+
+
+REGIONS = (ROOT / "tests/fixtures/inputs/log_by_region.csv").read_text()
+BY_REGION = {"columns": {"node": "region"}}
+EXPECTED = [[0.2, 0.1, np.nan], [0.05, 0.4, 0.2]]
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        REGIONS,
+        REGIONS + "north,green,0,0\n,Total,180,900",
+        REGIONS + "All,red,50,400\nAll,blue,90,300\nAll,green,40,200",
+        REGIONS + "north,Total,50,300\nsouth,Total,130,600",
+        "region,ad,ctr\nnorth,red,20%\nnorth,blue,10%\nsouth,red,5%\nsouth,blue,40%\nsouth,green,20%",
+    ],
+)
+def test_a_column_of_regions_gives_each_node_its_arms(read, data):
+    arms = read(data, **BY_REGION)
+    assert (arms.table.node_names, arms.table.names) == (
+        ["north", "south"],
+        ["red", "blue", "green"],
+    )
+    np.testing.assert_array_equal(arms.node_means, EXPECTED)
+
+
+@pytest.mark.parametrize(
+    ("data", "keys"),
+    [
+        ("region,ad,rating\nn,a,1\nn,a,3\ns,a,2\ns,b,3", {}),
+        ("region,a,b\nn,1,\nn,3,\ns,2,3", {"layout": "wide"}),
+    ],
+)
+def test_discrete_arms_lie_node_by_node_and_follow_their_nodes(read, data, keys):
+    arms = read(data, range=[1, 3], **BY_REGION | keys)
+    np.testing.assert_array_equal(arms.node_means, [[0.5, np.nan], [0.5, 1]])
+    assert arms.probabilities[[0, 2, 3]].tolist() == [[0.5, 0, 0.5], [0, 1, 0], [0, 0, 1]]
+    matched, _ = match_nodes(arms, wiring_of(["s", "n"]), 2)
+    assert matched.table.node_names == ["s", "n"]
+    assert matched.probabilities[[2, 0, 1]].tolist() == arms.probabilities[[0, 2, 3]].tolist()
+    np.testing.assert_array_equal(matched.node_means, arms.node_means[::-1])
+
+
+def test_a_table_names_the_nodes_or_must_agree_with_the_network(read):
+    arms = read(REGIONS, layout="log", **BY_REGION)
+    assert match_nodes(arms, COMPLETE, 2)[1].number_of("south", 2) == 1
+    with pytest.raises(InputError, match=r'has a node "south", and network\.topology has not'):
+        match_nodes(arms, wiring_of(["north", "west"]), 2)
+
+
+@pytest.mark.parametrize(
+    ("more", "keys", "message"),
+    [
+        ("west,red,0,0", {}, r'"west" has no trials, and so no arm.*skip = \["west"\]'),
+        ("west,red,-1,5", {"missing": -1}, '"west" has no value'),
+        (",red,1,2", {}, 'row 8, column "region": the cell names no node'),
+        ("", {"layout": "arms"}, "needs one row for a node's arm"),
+    ],
+)
+def test_a_bad_table_of_nodes(read, more, keys, message):
+    with pytest.raises(InputError, match=message):
+        read(REGIONS + more, **BY_REGION | keys)
+
+
+@needs_data
+def test_the_positions_of_a_real_log_are_three_nodes():
+    file = DATA / "open_bandit_men.csv"
+    arms, wiring = match_nodes(arms_of(file=file, columns={"node": "position"}), COMPLETE, 3)
+    assert wiring.names == ["1", "2", "3"]
+    rates = pl.read_csv(file).group_by("position", "item_id").agg(pl.col("click").mean())
+    for position, item, rate in rates.rows():
+        assert arms.node_means[position - 1, arms.table.names.index(str(item))] == rate
