@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ from distbandit.results.parts import Part, read_part
 from distbandit.runtime.batch import Batch, Outcome
 from distbandit.runtime.plan import Simulation
 from distbandit.runtime.simulation import Timed, simulate_timed
-from distbandit.usercode.opened import Reads, changed_files
+from distbandit.usercode.opened import Reads, changed_files, digest_of_file
 
 # Each class has one run replayed in any case. Further ones begin only within these times.
 _SECONDS = 1
@@ -30,7 +31,7 @@ class Examiner:
         self._folder, self._has_outlines, self._warn = folder, has_outlines, warn
         self._end = time.monotonic() + (_SECONDS if has_outlines else _SECONDS_WITHOUT_OUTLINE)
         self._replayed: set[tuple[str, ...]] = set()  # sets of classes
-        self._accounted: dict[str, str] = {}  # files that the replays of others have read
+        self._digest_of = cache(digest_of_file)  # A sweep may read one large file many times.
         self._warned: set[str] = set()
 
     def examine(self, simulation: Simulation, parts: list[Part], noted: Reads | None) -> Reads:
@@ -54,8 +55,7 @@ class Examiner:
                     "have changed what it does since, use another folder."
                 )
         now = Reads(folder_of(each), read)
-        reasons = changed_files(records, now, self._accounted)
-        self._accounted |= read
+        reasons = changed_files(records, now, self._digest_of)
         if differs is not None and not reasons:
             reasons = [
                 f"run {differs} no longer gives its stored result, so {_names(simulation)} or "

@@ -11,6 +11,7 @@ import threading
 import types
 import weakref
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from pathlib import PurePath
 from typing import Any, Literal
 
@@ -22,6 +23,7 @@ from distbandit.usercode.identity import ATOMS
 from distbandit.usercode.places import library_name
 from distbandit.usercode.reach import Reach
 from distbandit.usercode.snapshot import CACHED, Snapshot, cached, restore
+from distbandit.usercode.tripwire import Tripwire
 
 # "small" copies no large value, nor a class that has nothing to change.
 Extent = Literal["nothing", "small", "all"]
@@ -43,15 +45,14 @@ class Copier:
         self._alive: weakref.WeakSet[type] = weakref.WeakSet()
         self._largest = 0, ""
         self.warnings: list[str] = []
-        self.locked: list[str] = []  # the shared arrays, which are made read-only
+        self.wires: dict[int, tuple[str, Tripwire]] = {}  # by the id of the large value
         if extent == "nothing":
             return
         thorough = extent == "all"
         changeable = [(name, each) for name, each in reach.values if not _is_fixed(name, each)]
-        shared = {
-            id(each) for name, each in changeable if self._shares(name, each, reach, thorough)
-        }
-        is_inert = all(id(each) in shared for _, each in changeable) and not reach.imported
+        shared = {id(v): v for name, v in changeable if self._shares(name, v, reach, thorough)}
+        shared |= {key: wire.value for key, (_, wire) in self.wires.items()}
+        is_inert = all(shared.get(id(v)) is v for _, v in changeable) and not reach.imported
         if thorough or not is_inert or any(may_rebind(each.__code__) for each in reach.functions):
             try:
                 self._template = _Template(reach, shared, self._kept).of(reach.kind, reach.imported)
@@ -82,7 +83,7 @@ class Copier:
             )
         try:
             is_array = isinstance(value, np.ndarray)
-            size = value.nbytes if is_array else len(_Template(reach, set(), []).of(value, {}))  # type: ignore[attr-defined]
+            size = value.nbytes if is_array else len(_Template(reach, {}, []).of(value, {}))  # type: ignore[attr-defined]
         except Exception as error:
             if isinstance(value, Iterator):
                 raise InputError(
@@ -94,9 +95,9 @@ class Copier:
         self._largest = max(self._largest, (size, name))
         if thorough or size <= LARGE_BYTES:
             return False
-        if isinstance(value, np.ndarray):
-            value.flags.writeable = False
-            self.locked.append(name)
+        with suppress(RecursionError):  # It holds itself.
+            if id(value) not in self.wires:
+                self.wires[id(value)] = name, Tripwire(value)
         return True
 
     def _cannot_copy(self, name: str, error: Exception) -> None:
@@ -108,7 +109,7 @@ class Copier:
 class _Template(Snapshot):
     """A snapshot for this process alone, which refers to all that need not be copied."""
 
-    def __init__(self, reach: Reach, shared: set[int], kept: list[object]) -> None:
+    def __init__(self, reach: Reach, shared: dict[int, object], kept: list[object]) -> None:
         super().__init__(reach.homes, reach.modules)
         self._shared, self._kept = shared, kept
 
@@ -123,13 +124,13 @@ class _Template(Snapshot):
             keep = isinstance(value, types.CodeType) or _is_plain(value) or _is_outside(value)
         if not keep and id(value) not in self._shared:
             return None
-        self._kept.append(value)
+        self._kept.append(self._shared.get(id(value), value))
         return len(self._kept) - 1
 
     def reducer_override(self, value: Any) -> Any:
         if isinstance(value, CACHED) and value.__module__ in self._homes and _is_pure(value):
-            self._kept.append(answers := dict[object, object]())
-            self._shared.add(id(answers))
+            answers: dict[object, object] = {}
+            self._shared[id(answers)] = answers
             return _cached_once, (value.__wrapped__, value.cache_parameters(), answers)
         return super().reducer_override(value)
 

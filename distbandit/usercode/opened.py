@@ -3,7 +3,7 @@
 import hashlib
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from importlib.util import source_from_cache
@@ -56,19 +56,16 @@ class Reads(NamedTuple):
             yield path, digest
 
 
-def changed_files(records: list[Reads], replay: Reads, accounted: dict[str, str]) -> list[str]:
+def changed_files(records: list[Reads], replay: Reads, look: Callable[[Path], str]) -> list[str]:
     """How the files differ from the records, given what a replay has just read."""
     stored = {pair for record in records for pair in replay.moved(record)}
-    # Beside another current folder, a file of the same name and contents is the same file.
-    then = {(Path(path).name, digest) for path, digest in stored}
-    now = {(Path(path).name, digest) for path, digest in replay.digests.items()}
+    # From another current folder, the code reads another file of the same name.
+    others = {Path(path).name: path for path in sorted(replay.digests.keys() - dict(stored).keys())}
     changes = {}
-    for path, digest in replay.digests.items() if records else ():
-        if (Path(path).name, digest) not in then and path not in accounted:
-            changes[path] = "is read now, and was not then"
     for path, digest in sorted(stored):
-        found = replay.digests.get(path) or digest_of_file(Path(path))
-        if found != digest and (path in replay.digests or (Path(path).name, digest) not in now):
+        if path not in replay.digests:
+            path = others.get(Path(path).name, path)
+        if (found := replay.digests.get(path) or look(Path(path))) != digest:
             changes[path] = "has gone" if found == ABSENT else "has changed"
     return [f"{path} {change}" for path, change in changes.items()]
 

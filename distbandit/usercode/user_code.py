@@ -136,7 +136,8 @@ class Live:
     def changed(self) -> list[str]:
         """What the participants have in common, and is no longer as it was loaded."""
         pairs = [(state(), first) for state, first in self._states]
-        return [name for now, was in pairs for name in was | now if now.get(name) != was.get(name)]
+        names = [name for now, was in pairs for name in was | now if now.get(name) != was.get(name)]
+        return names + [name for name, wire in self.copier.wires.values() if wire.has_changed]
 
 
 def main_name(file: str) -> str:
@@ -160,7 +161,9 @@ def sharing_refused(codes: Iterable[UserCode], look: bool = True) -> Iterator[No
         failure = error
     for code in codes:
         names = code.live.changed() if look or failure else []
-        if names := names or code.live.copier.locked * ("read-only" in str(failure)):
+        if not names and "read-only" in str(failure):
+            names = [name for name, wire in code.live.copier.wires.values() if wire.has_arrays]
+        if names:
             raise SharedState(
                 f"{code.file}: {code.class_name} changes {' and '.join(dict.fromkeys(names[:3]))}, "
                 "which all participants and runs share. Keep what changes in `self`, and import "

@@ -33,6 +33,8 @@ COUNTERS = {
     "def count(): box().append(0); return len(box())",
     "a large array": "A = np.zeros(10**5)\ndef count(): A[7] += 1; return A[7]",
     "a large list": "A = [0] * 10**5\ndef count(): A[7] += 1; return A[7]",
+    "a large heap": "import heapq\nA = [0] * 10**5\n"
+    "def count(): heapq.heappush(A, 1); return len(A) - 10**5",
     "a helper": "import my_helper\ndef count(): my_helper.n += 1; return my_helper.n",
     "a late helper": "def count():\n  import my_helper as h\n  h.n += 1\n  return h.n",
 }
@@ -64,10 +66,12 @@ def test_each_policy_counts_its_own_rounds_alone(tmp_path, monkeypatch, way, as_
 
 
 @pytest.mark.xfail(strict=True, reason="the engine does not yet call for_participant")
-@pytest.mark.parametrize("size", [4, 10**5])
-def test_a_protocols_state_that_is_put_back_passes_no_news(size):
+@pytest.mark.parametrize(
+    "value", ["np.zeros(4)", "np.zeros(10**5)", "[0] * 10**5", "dict.fromkeys(range(10**5), 0)"]
+)
+def test_a_protocols_state_that_is_put_back_passes_no_news(value):
     lines = {"first": "A[0] += 1", "alone": "A[0] == 1", "last": "A[0] -= 1"}
-    mine = cell(f"import numpy as np\nA = np.zeros({size})" + PROTOCOL.format(**lines))["Mine"]
+    mine = cell(f"import numpy as np\nA = {value}" + PROTOCOL.format(**lines))["Mine"]
     assert regrets(mine, nodes=3) == [0]
     assert distbandit.trace(BASE | {"nodes": 3, "algorithm": mine}).totals["regret"] == 0
 
@@ -94,6 +98,13 @@ def test_constants_are_not_copied(tmp_path):
     text = "import numpy as np\nA, PAIR = np.ones(10**6), (1, 2)"
     code = read_class(cell(source(text, "self.n += PAIR[0]; return A[0]"))["Mine"], tmp_path, "")
     assert code.for_participant() is code.for_participant()
+
+
+def test_a_large_table_that_is_only_read_is_shared(tmp_path, monkeypatch):
+    monkeypatch.setattr(copies, "_MOST_BYTES", 1e5)  # No room for copies of it.
+    before = "import copy, numpy as np; T = {'a': [[1] * 9] * 9, 'b': np.ones(10**5)}"
+    choose = "own = copy.deepcopy(T['a']); own[0].pop(); return len(own[0]) - 7"
+    assert regrets(file(tmp_path / "mine.py", source(before, choose)), nodes=3) == [0]
 
 
 def test_code_that_pickles_its_own_instances_runs_uncopied_and_watched(tmp_path):

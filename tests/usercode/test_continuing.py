@@ -101,6 +101,26 @@ def test_what_a_run_read_is_compared_even_after_a_move(tmp_path, computed, way):
     assert "a.py has changed" in message or f"{moved}/lib/a.ini has changed" in message
 
 
+def test_a_relative_path_is_followed_from_the_current_folder(tmp_path, monkeypatch):
+    name = file(tmp_path / "mine.py", source(choose="return int(open('arm').read()[0])"))
+    for folder, text in (("a", "0"), ("b", "0"), ("c", "0, and more")):
+        file(tmp_path / folder / "arm", text)
+        monkeypatch.chdir(tmp_path / folder)
+        if folder != "c":
+            assert regrets(name, out=tmp_path / "out") == [80]
+    assert "c/arm has changed" in refusal(BASE | {"algorithm": name}, out=tmp_path / "out")
+
+
+def test_a_cache_on_disk_may_come_and_go(tmp_path):
+    before = "from pathlib import Path\nKEPT = Path(__file__).with_name('kept')"
+    choose = "KEPT.exists() or KEPT.write_text('0'); return int(KEPT.read_text())"
+    name = file(tmp_path / "mine.py", source(before, choose))
+    for is_removed in (False, True, False):
+        assert regrets(name, out=tmp_path / "out") == [80]
+        if is_removed:
+            (tmp_path / "kept").unlink()
+
+
 def test_a_file_that_only_a_later_run_reads_is_compared(tmp_path):
     class Mine:
         def __init__(self, arms, horizon, rng):
