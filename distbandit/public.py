@@ -17,11 +17,16 @@ from distbandit.errors import InputError, RunError
 from distbandit.experiment.algorithms import OwnPolicy, Sync
 from distbandit.experiment.arms import Arms
 from distbandit.experiment.experiment import Experiment
+from distbandit.experiment.fleet import Fleet
 from distbandit.experiment.impairment import Impairment
 from distbandit.experiment.network import Network
-from distbandit.protocols.learner import Learner, LearnerSettings, Pulled
+from distbandit.protocols.learner import Learner
+from distbandit.protocols.learning import LearnerSettings
 from distbandit.protocols.node import Node
 from distbandit.protocols.participant import Hub
+from distbandit.protocols.puller import Pulled
+from distbandit.protocols.stage import Pay, Setting
+from distbandit.protocols.swarm.swarm import Swarm
 from distbandit.report.plotting import plot
 from distbandit.results.folder import load
 from distbandit.results.frontier import Tradeoff, tradeoff
@@ -35,6 +40,7 @@ __all__ = [
     "UCB1",
     "Arms",
     "Experiment",
+    "Fleet",
     "HeldThompson",
     "Hub",
     "Impairment",
@@ -44,10 +50,13 @@ __all__ = [
     "Network",
     "Node",
     "OwnPolicy",
+    "Pay",
     "PhasedSE",
     "Pulled",
     "Results",
     "RunError",
+    "Setting",
+    "Swarm",
     "Sync",
     "Thompson",
     "Trace",

@@ -47,7 +47,7 @@ def peeks(tree):
         named = isinstance(node, ast.Name) and node.id in ("world", "bandit")
         if named and isinstance(node.ctx, ast.Load) and id(node) not in handed_on:
             yield node.id
-        if isinstance(node, ast.Attribute) and node.attr in ("means", "best", "laws", "curves"):
+        if isinstance(node, ast.Attribute) and node.attr in ("truths", "best", "laws", "curves"):
             yield node.attr
     for module in imports(tree):
         hidden = module.startswith("distbandit.bandit") and module not in FOR_ALGORITHMS
@@ -57,8 +57,14 @@ def peeks(tree):
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_run_one_way(layer):
-    allowed = {"errors", "limits", "spelling", "version", *LAYERS[: LAYERS.index(layer) + 1]}
-    allowed |= {"experiment"} if layer == "usercode" else set()
+    allowed = {
+        "errors",
+        "limits",
+        "measures",
+        "spelling",
+        "version",
+        *LAYERS[: LAYERS.index(layer) + 1],
+    }
     for module in (module for tree in trees(layer) for module in imports(tree)):
         package, _, rest = module.partition(".")
         assert package != "distbandit" or rest.partition(".")[0] in allowed
@@ -72,14 +78,14 @@ def test_published_files_use_the_public_names_alone():
 
 
 def test_algorithms_cannot_read_a_true_mean():
-    assert {"means", "best", "laws"} <= set(World._fields) & set(Bandit._fields)
+    assert {"truths", "laws"} <= set(World._fields) & set(Bandit._fields)
     assert [found for tree in trees("algorithms") for found in peeks(tree)] == []
 
 
 @pytest.mark.parametrize(
     "cheat",
     [
-        "x = bandit.means[0]",
+        "x = bandit.truths[0]",
         "x = world[1]",
         "_, x, *_ = world",
         "from distbandit.bandit.world import a",

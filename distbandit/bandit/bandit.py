@@ -8,9 +8,9 @@ from distbandit.bandit.world import GAP, LOST, NO_ARM, Laws, World
 
 class Bandit(NamedTuple):
     laws: Laws
-    means: Array
-    order: Array
+    truths: Records
     best: float
+    checkpoints: Array
     plays: Array
     account: Record
     recent: Array
@@ -24,19 +24,19 @@ class Bandit(NamedTuple):
 
 @spliced
 def bandit_at(world: World, run: int, node: int) -> Bandit:
-    row = min(run, len(world.best) - 1)
+    account = world.accounts[run, node]
     return Bandit(
         world.laws,
-        world.means[row],
-        world.order[min(run, len(world.order) - 1)],
-        world.best[row],
-        world.plays[run],
-        world.accounts[run, node],
+        world.truths[account.profile],
+        account.best,
+        world.checkpoints[account.clock],
+        world.plays[account.tally],
+        account,
         world.recent[run, node],
         world.curves[run, node],
-        world.log[run, node],
-        world.warmth,
-        world.streams[0],
+        world.log[account.node, : account.logged],
+        world.warmth[account.seat],
+        world.streams[account.seat],
         world.tallies,
         world.resident,
     )
@@ -64,14 +64,13 @@ def remember(bandit: Bandit, arm: int) -> None:
 
 @inlined
 def chance(bandit: Bandit, arm: int, pulls_in_window: int) -> float:
-    accrual = bandit.laws.accrual
-    d_max = accrual.chances.shape[1] - 1
-    return float(accrual.chances[accrual.laws[bandit.order[arm]], min(pulls_in_window, d_max)])
+    chances = bandit.laws.chances
+    return float(chances[bandit.truths[arm].accrual, min(pulls_in_window, chances.shape[1] - 1)])
 
 
 @inlined
 def next_checkpoint(bandit: Bandit) -> int:
-    return int(bandit.laws.checkpoints[bandit.account.checkpoint])
+    return int(bandit.checkpoints[bandit.account.checkpoint])
 
 
 @inlined

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from distbandit.bandit.bandit import (
     Bandit,
     bandit_at,
@@ -15,7 +13,6 @@ from distbandit.bandit.bandit import (
 )
 from distbandit.bandit.compiled import (
     Records,
-    direct,
     heed_signals,
     helper,
     inlined,
@@ -24,7 +21,7 @@ from distbandit.bandit.compiled import (
 )
 from distbandit.bandit.rewards import draw_reward, draw_total
 from distbandit.bandit.samplers import binomial
-from distbandit.bandit.streams import REWARDS, Key, new_streams, open_stream, uniform
+from distbandit.bandit.streams import REWARDS, Key, open_stream, uniform
 from distbandit.bandit.world import BERNOULLI, GAUSSIAN, NO_ARM, TALLY, World
 
 __all__ = [
@@ -49,30 +46,7 @@ __all__ = [
     "pull",
     "pull_from_python",
     "pull_settled",
-    "seat_of",
 ]
-
-
-def seat_of(world: World, key: Key, run: int, node: int) -> World:
-    """One node's view of the world, already entered, so that nodes can take turns at no cost."""
-    here, row = (slice(run, run + 1), slice(node, node + 1)), min(run, len(world.best) - 1)
-    seat = World(
-        world.laws,
-        world.means[row : row + 1],
-        world.order[min(run, len(world.order) - 1)][None],
-        world.best[row : row + 1],
-        world.plays[run : run + 1],
-        world.accounts[here],
-        world.recent[here],
-        world.curves[here],
-        world.log[here],
-        np.zeros(len(world.warmth) if world.recent.shape[2] else 0, np.int32),
-        new_streams(),
-        world.tallies,
-    )
-    own = Key(key.seed, key.first_run + run, key.first_node + node, key.phase)
-    direct(enter_from_python, seat, own, 0, 0)(seat, own, 0, 0)
-    return seat._replace(resident=True)
 
 
 @spliced
@@ -81,7 +55,7 @@ def enter(world: World, key: Key, run: int, node: int, purpose: int) -> Bandit:
     heed_signals()
     if not world.resident:
         open_stream(world.streams, key, run, node, purpose)
-        count_window(world.recent[run, node], world.warmth, 1)
+        count_window(world.recent[run, node], world.warmth[0], 1)
     return bandit_at(world, run, node)
 
 
@@ -93,33 +67,59 @@ def leave(bandit: Bandit) -> None:
 
 @inlined
 def now(bandit: Bandit) -> int:
-    """The rounds played so far."""
+    """The node's own rounds so far."""
     return int(bandit.account.round)
 
 
 @inlined
 def pull(bandit: Bandit, arm: int) -> tuple[int, float]:
     """Play one round. Returns (1, reward) if it accrued, and (0, 0.0) if not."""
-    account, mean = bandit.account, bandit.means[arm]
-    accrued, reward = 1, 0.0
+    truth, reward = bandit.truths[arm], 0.0
+    accrued = _accrues(bandit, arm, truth.worth)
+    if accrued:
+        reward = draw_reward(bandit.laws, bandit.stream, truth.law, truth.mean)
+        bandit.account.reward += reward
+    _log(bandit, now(bandit), arm, accrued, reward)
+    bandit.plays[arm] += 1
+    _close_round(bandit, bandit.best - truth.worth)
+    return accrued, reward
+
+
+@inlined
+def _accrues(bandit: Bandit, arm: int, worth: float) -> int:
     if len(bandit.recent):
         odds = chance(bandit, arm, bandit.warmth[arm] + 1)
         remember(bandit, arm)
         if odds < 1:
-            account.lost += mean * (1 - odds)
-            accrued = int(uniform(bandit.stream) < odds)
-    if accrued:
-        reward = draw_reward(bandit.laws, bandit.stream, bandit.order[arm], mean)
-        account.reward += reward
-    account.gap += bandit.best - mean
-    bandit.plays[arm] += 1
-    _log(bandit, account.round, arm, accrued, reward)
+            bandit.account.lost += worth * (1 - odds)
+            return int(uniform(bandit.stream) < odds)
+    return 1
+
+
+@inlined
+def _close_round(bandit: Bandit, gap: float) -> None:
+    account = bandit.account
+    account.gap += gap
     account.round += 1
-    if account.round == next_checkpoint(bandit):
+    while account.round == next_checkpoint(bandit):  # A slow node may pass several at once.
         record_checkpoint(bandit, account.gap, account.lost)
     if account.round & 0x3FFF == 0:
         heed_signals()
-    return accrued, reward
+
+
+@inlined
+def play_for(bandit: Bandit, arm: int, worth: float, best: float) -> int:
+    """Play one round, or idle, at a worth that is not the arm's own. Returns 1 if it accrued."""
+    accrued = 0
+    if arm != NO_ARM:
+        accrued = _accrues(bandit, arm, worth)
+        bandit.plays[arm] += 1
+    else:
+        bandit.account.idled += 1
+        if len(bandit.recent):
+            remember(bandit, NO_ARM)
+    _close_round(bandit, best - worth)
+    return accrued
 
 
 @helper
@@ -130,6 +130,7 @@ def idle(bandit: Bandit, rounds: int) -> None:
         record_checkpoint(bandit, account.gap + passed * bandit.best, account.lost)
     account.gap += rounds * bandit.best
     account.round += rounds
+    account.idled += rounds
     for _ in range(min(rounds, len(bandit.recent))):
         remember(bandit, NO_ARM)
 
@@ -148,8 +149,8 @@ def can_leap(bandit: Bandit, arms: int, since: int) -> bool:
     itself after N rounds. Either way each arm accrues with a constant chance from then on.
     """
     laws = bandit.laws
-    d_max = laws.accrual.chances.shape[1] - 1
-    settled = now(bandit) - since >= min(d_max * arms, laws.accrual.window)
+    d_max = laws.chances.shape[1] - 1
+    settled = now(bandit) - since >= min(d_max * arms, laws.window)
     return bool(laws.leaps and settled and (arms == 1 or laws.kind != GAUSSIAN))
 
 
@@ -157,7 +158,7 @@ def can_leap(bandit: Bandit, arms: int, since: int) -> bool:
 def _settled_chance(bandit: Bandit, arm: int, arms: int) -> float:
     if len(bandit.recent) == 0:
         return 1.0
-    return chance(bandit, arm, bandit.laws.accrual.window // arms + 1)
+    return chance(bandit, arm, bandit.laws.window // arms + 1)
 
 
 @inlined
@@ -177,8 +178,10 @@ def leap(bandit: Bandit, tallies: Records, passes: int, since: int) -> None:
         for index in range(len(log)):
             log[index].arm, log[index].leap = tally.arm, account.round + 1
         tally.count = binomial(bandit.stream, passes, _settled_chance(bandit, tally.arm, arms))
-        law, mean = bandit.order[tally.arm], bandit.means[tally.arm]
-        tally.total = draw_total(bandit.laws, bandit.stream, law, mean, tally.count, log)
+        truth = bandit.truths[tally.arm]
+        tally.total = draw_total(
+            bandit.laws, bandit.stream, truth.law, truth.mean, tally.count, log
+        )
         account.reward += tally.total
     account_for(bandit, tallies, passes, since)
 
@@ -188,8 +191,8 @@ def pull_settled(bandit: Bandit, arm: int, arms: int, played: int) -> tuple[int,
     """The pull after round `played` of a settled round-robin. `account_for` must follow."""
     odds, accrued, reward = _settled_chance(bandit, arm, arms), 0, 0.0
     if odds == 1 or uniform(bandit.stream) < odds:
-        accrued = 1
-        reward = draw_reward(bandit.laws, bandit.stream, bandit.order[arm], bandit.means[arm])
+        accrued, truth = 1, bandit.truths[arm]
+        reward = draw_reward(bandit.laws, bandit.stream, truth.law, truth.mean)
         bandit.account.reward += reward
     _log(bandit, played, arm, accrued, reward)
     return accrued, reward
@@ -230,8 +233,8 @@ def _regret_of(bandit: Bandit, tallies: Records, rounds: int) -> tuple[float, fl
     passes, extra = divmod(rounds, arms) if arms > 1 else (rounds, 0)
     for place in range(arms):
         arm, pulls = tallies[place].arm, passes + (place < extra)
-        gap += pulls * (bandit.best - bandit.means[arm])
-        lost += pulls * bandit.means[arm] * (1 - _settled_chance(bandit, arm, arms))
+        gap += pulls * (bandit.best - bandit.truths[arm].worth)
+        lost += pulls * bandit.truths[arm].worth * (1 - _settled_chance(bandit, arm, arms))
     return gap, lost
 
 
@@ -260,14 +263,14 @@ def hold_while_ahead(
 
     Every such pull accrues, so the loop only draws, and the accounts are done once at its end.
     """
-    laws, stream, mean = bandit.laws, bandit.stream, bandit.means[arm]
+    laws, stream, mean = bandit.laws, bandit.stream, bandit.truths[arm].mean
     count, total = 0, 0.0
     if laws.kind == BERNOULLI and not len(bandit.log):  # Touching no array, it runs in registers.
         while count < most and lead + total > count * toll:
             total += uniform(stream) < mean
             count += 1
     while count < most and lead + total > count * toll:
-        reward = draw_reward(laws, stream, bandit.order[arm], mean)
+        reward = draw_reward(laws, stream, bandit.truths[arm].law, mean)
         _log(bandit, now(bandit) + count, arm, 1, reward)
         total += reward
         count += 1

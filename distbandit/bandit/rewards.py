@@ -9,19 +9,19 @@ from distbandit.bandit.world import BERNOULLI, GAUSSIAN, Laws
 
 
 @inlined
-def draw_reward(laws: Laws, stream: Record, arm: int, mean: float) -> float:
+def draw_reward(laws: Laws, stream: Record, law: int, mean: float) -> float:
     if laws.kind == BERNOULLI:
         return 1.0 if uniform(stream) < mean else 0.0
     if laws.kind == GAUSSIAN:
         return mean + laws.sd * normal(stream)
     u, outcome = uniform(stream), 0
     for later in range(1, len(laws.values)):
-        outcome += u < laws.tails[arm, later]
+        outcome += u < laws.tails[law, later]
     return float(laws.values[outcome])
 
 
 @inlined
-def draw_total(laws: Laws, stream: Record, arm: int, mean: float, count: int, log: Array) -> float:
+def draw_total(laws: Laws, stream: Record, law: int, mean: float, count: int, log: Array) -> float:
     """The sum of `count` rewards. `log`, unless empty, gets the outcomes in sorted order."""
     if laws.kind == BERNOULLI:
         ones = binomial(stream, count, mean)
@@ -36,7 +36,7 @@ def draw_total(laws: Laws, stream: Record, arm: int, mean: float, count: int, lo
     for outcome in range(last + 1):  # A multinomial, as a chain of binomials.
         if drawn == count:
             break
-        later = laws.tails[arm, outcome + 1] / laws.tails[arm, outcome] if outcome < last else 0.0
+        later = laws.tails[law, outcome + 1] / laws.tails[law, outcome] if outcome < last else 0.0
         hits = count - drawn - binomial(stream, count - drawn, later)
         _note(log, drawn, drawn + hits, laws.values[outcome])
         total += hits * laws.values[outcome]

@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distbandit.bandit.compiled import Record, Records, helper, inlined
+from distbandit.bandit.compiled import Array, Record, Records, helper, inlined, kernel
 
 MEANS, REWARDS, WAITING, POLICY, SHUFFLE, ROUND_UP, ROUND_DOWN, LOSS_UP, LOSS_DOWN = range(9)
-TOPOLOGY, ARM_ORDER = 9, 10
+TOPOLOGY, ARM_ORDER, SPREAD, TIMING, DROPS, ROWS, WORLD = range(9, 16)
+FLEET = 16  # A kernel's stream has room for sixteen purposes, so only `new_generator` takes this.
 
 _STREAM = np.dtype([("a", "u8"), ("b", "u8"), ("c", "u8"), ("d", "u8")])
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
@@ -36,6 +37,19 @@ def new_generator(seed: int, run: int, node: int, start: int, purpose: int) -> n
 def new_streams() -> Records:
     """Room for one stream."""
     return np.zeros(1, _STREAM)
+
+
+def opened_streams(key: Key, runs: int, nodes: int, purpose: int) -> Records:
+    """[runs * nodes]: a stream for each node of each run."""
+    streams = np.zeros(runs * nodes, _STREAM)
+    _open_all(streams, key, nodes, purpose)
+    return streams
+
+
+def salts(key: Key, runs: int, nodes: int, purpose: int) -> Array:
+    """[runs, nodes]: what `uniform_at` draws from."""
+    words: Array = opened_streams(key, runs, nodes, purpose)["d"]
+    return words.astype(np.int64).reshape(runs, nodes)
 
 
 @inlined
@@ -82,3 +96,20 @@ def random_word(stream: Record) -> int:
 def uniform(stream: Record) -> float:
     """Uniform on [0, 1), in steps of 2^-53."""
     return (random_word(stream) >> 11 & (2**53 - 1)) * 2.0**-53
+
+
+@inlined
+def salted(salt: int, place: int) -> int:
+    """64 random bits at any place of a sequence, for draws that are not made in order."""
+    return int(np.int64(_mix(_mix(np.uint64(salt) + np.uint64(place) * _GOLDEN))))
+
+
+@inlined
+def uniform_at(salt: int, place: int) -> float:
+    return (salted(salt, place) >> 11 & (2**53 - 1)) * 2.0**-53
+
+
+@kernel
+def _open_all(streams: Records, key: Key, nodes: int, purpose: int) -> None:
+    for row in range(len(streams)):
+        open_stream(streams[row:], key, row // nodes, row % nodes, purpose)

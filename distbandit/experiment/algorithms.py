@@ -81,6 +81,14 @@ class Lockstep(Algorithm):
     """Run without knowing the horizon, by the doubling trick."""
 
     needs_horizon: ClassVar[bool] = True
+    refuses: ClassVar[dict[str, str]] = {
+        "world": 'its kernels know only the built-in one. For a baseline, use "alone"',
+        "arms that a node lacks": 'any node must be able to pull any arm. Try "alone"',
+        "fleet.liars.name": "liars with a protocol of their own can only be among protocols",
+        "network.drop": "a sync needs every message. Use network.loss, which sends them again",
+        "fleet.rate": "its nodes keep one pace",
+        "fleet.down": "its nodes keep one pace",
+    }
 
     @property
     def restarts(self) -> bool:

@@ -10,6 +10,7 @@ from distbandit.experiment.algorithms import Algorithm, OwnPolicy, read_algorith
 from distbandit.experiment.base import Section, explained
 from distbandit.experiment.configuration import Configuration
 from distbandit.experiment.experiment import Experiment
+from distbandit.experiment.fitness import check_fitness
 from distbandit.experiment.idle import idle_keys
 from distbandit.experiment.keys import applies, assigned, at_point, points
 from distbandit.experiment.own_class import CodeReader
@@ -77,6 +78,8 @@ def expand(experiment: Experiment) -> list[Configuration]:
                 f'{uses} configurations are called "{label}". Remove the repeated sweep value or '
                 "algorithm, or give each algorithm its own label."
             )
+    for each in configurations:
+        check_fitness(each)
     idle += idle_keys(experiment, configurations)
     return configurations
 

@@ -5,14 +5,17 @@ Times are floats, as delays far past the horizon would overflow; those within it
 
 from typing import NamedTuple
 
-from distbandit.bandit.compiled import Record, inlined
+import numpy as np
+
+from distbandit.bandit.compiled import Array, Record, Records, inlined
 from distbandit.bandit.samplers import failures
-from distbandit.bandit.streams import uniform
+from distbandit.bandit.streams import salted, uniform, uniform_at
 from distbandit.experiment.network import Network
 
 TRAFFIC = ("syncs", "messages", "bytes_up", "bytes_down")
 # A message's whole charge, on all its links, counts for its sender and again for its receiver.
 NODE_TRAFFIC = ("messages_sent", "bytes_sent", "messages_received", "bytes_received")
+LINK = np.dtype([("latency", "i8"), ("number", "i8")])  # the same number both ways
 
 
 class Conditions(NamedTuple):
@@ -21,10 +24,17 @@ class Conditions(NamedTuple):
     loss: float
     jitter: int
     bandwidth: float  # 0 if unlimited
+    drop: float
+
+    @property
+    def by_chance(self) -> bool:
+        return bool(self.loss or self.jitter or self.drop)
 
 
 def conditions_of(network: Network) -> Conditions:
-    return Conditions(float(network.loss), network.jitter, float(network.bandwidth or 0))
+    return Conditions(
+        float(network.loss), network.jitter, float(network.bandwidth or 0), float(network.drop)
+    )
 
 
 @inlined
@@ -35,6 +45,32 @@ def cross(conditions: Conditions, stream: Record, latency: int) -> tuple[int, fl
     if conditions.jitter:
         rounds += int(uniform(stream) * (conditions.jitter + 1))
     return retries + 1, rounds
+
+
+@inlined
+def link_is_down(conditions: Conditions, salt: int, number: int, now: int) -> bool:
+    return conditions.drop > 0 and uniform_at(salted(salt, number), now) < conditions.drop
+
+
+@inlined
+def cross_all(
+    conditions: Conditions, stream: Record, links: Records, salt: int, now: int, attempts: Array
+) -> tuple[int, float]:
+    """The attempts on a path, and its rounds, which are infinite if the message is dropped.
+
+    `attempts` gets those on each link, and 0 for the links that it does not reach.
+    """
+    total, underway = 0, 0.0
+    for place, link in enumerate(links):
+        if underway == np.inf:
+            attempts[place] = 0
+        elif link_is_down(conditions, salt, link.number, now):
+            attempts[place], underway = 1, np.inf
+        else:
+            attempts[place], rounds = cross(conditions, stream, link.latency)
+            underway += rounds
+        total += attempts[place]
+    return total, underway
 
 
 @inlined

@@ -81,8 +81,16 @@ class Routes:
             back.append(parents[back[-1]])
         return [sender] * (sender != root) + back[::-1]
 
-    def latencies(self, path: list[int]) -> list[int]:
-        return [self.link_latency(*link) for link in pairwise(path)]
+    def links(self, path: list[int]) -> list[tuple[int, int]]:
+        """Each link of a path, as a `LINK`."""
+        return [(self.link_latency(*ends), self.link_number(*ends)) for ends in pairwise(path)]
+
+    def link_number(self, one: int, other: int) -> int:
+        return min(one, other) * (self.nodes + 1) + max(one, other)
+
+    @cached_property
+    def largest_degree(self) -> int:
+        return self.nodes - 1 if self.complete else max(map(len, self.graph.adj.values()))
 
     def towards_coordinator(self) -> list[int]:
         """Each node's next hop."""

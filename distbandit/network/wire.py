@@ -62,12 +62,12 @@ def _fill_sizes(lengths: Array, messages: Messages) -> None:
 def _size(head: Record, entries: Records, bits: int) -> int:
     size, kept = 1, 0
     for entry in entries:
-        size += _integer_size(entry.arm)
+        size += integer_size(entry.arm)
         if not entry.removed:
             kept += 1
-            size += _integer_size(entry.count)
+            size += integer_size(entry.count)
             if not bits:
-                size += _integer_size(int(entry.value)) if _is_whole(entry.value) else 9
+                size += integer_size(int(entry.value)) if _is_whole(entry.value) else 9
     removed = len(entries) - kept
     if kept or removed or head.active or head.error:
         size += 2 * _array_header(kept)
@@ -75,9 +75,9 @@ def _size(head: Record, entries: Records, bits: int) -> int:
     if removed or head.active or head.error:
         size += _array_header(removed)
     if head.active or head.error:
-        size += _integer_size(head.active)
+        size += integer_size(head.active)
     if head.error:
-        size += _integer_size(head.error)
+        size += integer_size(head.error)
     return size
 
 
@@ -87,7 +87,15 @@ def _is_whole(value: float) -> bool:
 
 
 @inlined
-def _integer_size(value: int) -> int:
+def integer_size(value: int) -> int:
+    if value < 0:
+        return (
+            1
+            + (value < -(2**5))
+            + (value < -(2**7))
+            + 2 * (value < -(2**15))
+            + 4 * (value < -(2**31))
+        )
     return 1 + (value >= 2**7) + (value >= 2**8) + 2 * (value >= 2**16) + 4 * (value >= 2**32)
 
 

@@ -1,90 +1,18 @@
-"""A protocol says what to share, and a learner what to pull, by a pooled algorithm's kernel."""
+"""A node's learner."""
 
 import math
 from collections.abc import Awaitable, Iterable, Mapping
 from numbers import Real
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
+from typing import Any
 
 import numpy as np
-from pydantic import model_serializer, model_validator
 
-from distbandit.algorithms.nodes import SLOT
-from distbandit.algorithms.pooled.held_thompson import HeldThompson
-from distbandit.algorithms.pooled.index import index_rule
-from distbandit.algorithms.pooled.kl_ucb import kl_rule
-from distbandit.algorithms.pooled.nodes import Players, Rule
-from distbandit.algorithms.pooled.thompson import Thompson
-from distbandit.algorithms.problem import Problem
 from distbandit.bandit.compiled import Array, Records, direct, kernel
 from distbandit.bandit.pulls import TALLY
-from distbandit.bandit.streams import Key
-from distbandit.errors import BadKey, InputError
-from distbandit.experiment.base import Choice, Count, Positive, Section, explained
-from distbandit.limits import MAX_NODES, MAX_PULLS
+from distbandit.limits import MAX_PULLS
+from distbandit.protocols.learning import LearnerSettings, Learning, close_play, settings_of
 from distbandit.protocols.mistakes import Mistake, whole_number
-
-if TYPE_CHECKING:
-    from distbandit.protocols.node import Node
-
-_TAKERS = {
-    "alpha": ("ucb",),
-    "level": ("ucb", "kl_ucb"),
-    "hold": ("held_thompson",),
-    "min_hold": ("held_thompson",),
-}
-
-
-class Pulled(NamedTuple):
-    """What came of `pull` or `play`."""
-
-    rounds: int
-    """The rounds played."""
-    count: int  # type: ignore[assignment]
-    """The rewards that accrued."""
-    total: float
-    """Their sum."""
-
-
-class LearnerSettings(Section):
-    """Which learner a node hands its rounds to. A bare name stands for its defaults."""
-
-    name: Choice[Literal["ucb", "kl_ucb", "thompson", "held_thompson"]] = "ucb"
-    """The rule."""
-    alpha: Positive = 2.0
-    """For ucb: the index is mean + sqrt(alpha * level / n)."""
-    level: Choice[Literal["ln_t", "ln_f"]] = "ln_t"
-    """For ucb and kl_ucb: ln t, or ln f(t) with f(t) = 1 + t ln² t."""
-    hold: Positive = HeldThompson.model_fields["hold"].default
-    """For held_thompson: a hold lasts max(min_hold, hold * n / sharers) rewards."""
-    min_hold: Count = HeldThompson.model_fields["min_hold"].default
-    """For held_thompson: the fewest rewards in a hold."""
-
-    @classmethod
-    def prepare(cls, data: Any) -> Any:
-        return {"name": data} if isinstance(data, str) else data
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        for key, takers in _TAKERS.items():
-            changed = (value := getattr(self, key)) != type(self).model_fields[key].default
-            if changed and self.name not in takers:
-                raise BadKey(key, value, f"applies only to {' and '.join(takers)}. Remove it.")
-        return self
-
-    @model_serializer(mode="wrap")
-    def _without_idle_keys(self, dump: Any) -> Any:
-        return {k: v for k, v in dump(self).items() if self.name in _TAKERS.get(k, [self.name])}
-
-
-def _rule(settings: LearnerSettings, problem: Problem, players: Players) -> Rule:
-    inflated = settings.level == "ln_f"
-    if settings.name == "ucb":
-        return index_rule(problem, players, alpha=settings.alpha, inflated=inflated)
-    if settings.name == "kl_ucb":
-        return kl_rule(problem, players, inflated, counts_misses=False)
-    if settings.name == "thompson":
-        return Thompson().rule(problem, players)
-    return HeldThompson(hold=settings.hold, min_hold=settings.min_hold).rule(problem, players)
+from distbandit.protocols.puller import Pulled, Puller, Span
 
 
 class Learner:
@@ -104,29 +32,19 @@ class Learner:
 
     def __init__(
         self,
-        node: "Node",
+        node: Puller,
         name: str | Mapping[str, Any] | LearnerSettings,
         sharers: int,
         changes: dict[str, Any],
     ) -> None:
-        try:
-            with explained("learner"):
-                settings = LearnerSettings.model_validate(name)
-                if changes:
-                    settings = LearnerSettings.model_validate(settings.given() | changes)
-        except InputError as error:
-            raise Mistake(str(error)) from None
-        players = Players(1, 1, max(1, whole_number(sharers, "sharers", MAX_NODES + 1)))
-        self._node, self._rule = node, _rule(settings, node._scene.problem, players)
-        self._slots, self._all = np.zeros((1, 1, node.arms), SLOT), np.arange(node.arms)
-        self._unsent, self._news = np.zeros((2, node.arms), TALLY)
-        self._slots["arm"] = self._unsent["arm"] = self._all
-        self._place = (*node._scene.key[:2], node.id)
-        self._stops = np.zeros(1, np.int64)
-        self._counts, self._totals = self._slots["count"][0, 0], self._slots["total"][0, 0]
-        views = self._counts, self._totals, self._slots["plays"][0, 0], self._unsent["count"]
-        self.counts, self.totals, self.plays, self.unsent = map(_read_only, views)
-        self._play_until = direct(self._rule.play, *self._arguments(self._all, 0))
+        key, settings = node._scene.key._replace(first_node=node.id), settings_of(name, changes)
+        self._node, self._all = node, np.flatnonzero(node._has)[None, None]
+        self._learning = Learning(node._scene.company, node._world, key, settings, sharers)
+        self._slots, self._unsent = self._learning.slots[0, 0], self._learning.unsent[0, 0]
+        self._news = np.zeros(node.arms, TALLY)
+        self._counts, self._totals = self._slots["count"], self._slots["total"]
+        views = self._counts, self._totals, self._slots["plays"], self._unsent["count"]
+        self.counts, self.totals, self.plays, self.unsent = map(read_only, views)
         self._close_play = direct(_close_play, self._slots, self._all, self._unsent)
         self._take_news = direct(_take_news, self._unsent, self._all, self._news)
 
@@ -136,9 +54,13 @@ class Learner:
         """Let it pull for that many rounds, among these arms or all. `wake` is as for `pull`."""
         if type(rounds) is not int or rounds < 0:
             rounds = self._node._rounds(rounds)
-        if not len(among := self._all if arms is None else self._checked(arms)):
+        among = self._all if arms is None else self._checked(arms)
+        if not among.size:
             raise Mistake("the learner is given no arm to play. Give it at least one.")
-        return self._node._begin(self._play(rounds, among, wake))
+        if self._node._lacks and not self._node._has[among].all():
+            self._node._checked_arm(among[~self._node._has[among]][0])
+        play = self._play_on_stage if self._node._stage else self._play
+        return self._node._begin(play(rounds, among, wake))
 
     def add(self, arm: int, count: int, total: float) -> None:
         """Tell it of `count` samples of an arm from elsewhere, which sum to `total`."""
@@ -167,21 +89,32 @@ class Learner:
     async def _play(self, rounds: int, among: Array, wake: bool) -> Pulled:
         node = self._node
         node._unawaited, start = False, node.now
-        self._stops[0] = stop = await node._sleep(start + rounds, wake)
+        stop = await node._sleep(start + rounds, wake)
         if stop == start:
             return Pulled(0, 0, 0.0)
         before = None if node._spans is None else self.plays.copy()
-        self._play_until(*self._arguments(among, start))
+        self._learning.stops[0, 0] = node._own_rounds(start, stop)[1]
+        self._learning.play(among, start)
         node._held = None
         if node._spans is not None:
-            plays = self.plays - before
-            node._spans.append((start, stop, int(plays.argmax()), bool(plays.max() < stop - start)))
+            node._spans.append(span_of(self.plays - before, start, stop))
         return Pulled(stop - start, *self._close_play(self._slots, among, self._unsent))
 
-    def _arguments(self, among: Array, start: int) -> tuple[Any, Key, Records, Array, Array, Any]:
-        node = self._node
-        key = Key(*self._place, start)  # Each stretch has its own draws.
-        return node._world, key, self._slots, among, self._stops, self._rule.state
+    async def _play_on_stage(self, rounds: int, among: Array, wake: bool) -> Pulled:
+        node, learning = self._node, self._learning
+        node._unawaited, start, signal = False, node.now, 0.0
+        stop = min(start + rounds, node.horizon)
+        if stop == start or (wake and node._inbox):
+            return await node._pull(None, 0, False)
+        while node.now < stop and not (wake and node._inbox):
+            before, arms = node.now, learning.choose(among, node.now, node.awake)
+            got = await node._pull(arms.item() if arms.item() >= 0 else None, 1, wake)
+            learning.observe(arms, np.array([[got.count]]), np.array([[got.total]]))
+            if node.now == before and arms.item() >= 0:  # A message came before the round.
+                self._slots["plays"][arms.item()] -= 1
+            signal += node.signal
+        node.signal = signal
+        return Pulled(node.now - start, *self._close_play(self._slots, among, self._unsent))
 
     def _checked(self, arms: Iterable[int]) -> Array:
         if not isinstance(arms, Iterable):
@@ -191,7 +124,7 @@ class Learner:
             arm if type(arm) is int and 0 <= arm < limit else whole_number(arm, "the arm", limit)
             for arm in arms
         }
-        return np.array(sorted(checked), np.int64)
+        return np.array(sorted(checked), np.int64, ndmin=3)
 
     def _checked_total(self, count: int, total: Any) -> float:
         if isinstance(total, Real | np.bool_) and math.isfinite(number := float(total)):
@@ -202,7 +135,17 @@ class Learner:
         raise Mistake(f"{count} rewards cannot sum to {total!r}. It is add(arm, count, total).")
 
 
-def _read_only(array: Array) -> Array:
+def span_of(plays: Array, start: int, stop: int) -> Span:
+    """For a trace: a stretch in which a learner made these pulls."""
+    return (
+        start,
+        stop,
+        int(plays.argmax()) if plays.any() else None,
+        int(np.count_nonzero(plays)) > 1,
+    )
+
+
+def read_only(array: Array) -> Array:
     view = array.view()
     view.flags.writeable = False
     return view
@@ -210,21 +153,13 @@ def _read_only(array: Array) -> Array:
 
 @kernel
 def _close_play(slots: Records, among: Array, unsent: Records) -> tuple[int, float]:
-    count, total = 0, 0.0
-    for arm in among:
-        slot = slots[0, 0, arm]
-        count += slot.new_count
-        total += slot.new_total
-        unsent[arm].count += slot.new_count
-        unsent[arm].total += slot.new_total
-        slot.new_count, slot.new_total = 0, 0.0
-    return count, total
+    return close_play(slots, among[0, 0], unsent)
 
 
 @kernel
 def _take_news(unsent: Records, among: Array, news: Records) -> int:
     used = 0
-    for arm in among:
+    for arm in among[0, 0]:
         if unsent[arm].count:
             news[used] = unsent[arm]
             unsent[arm].count, unsent[arm].total = 0, 0.0

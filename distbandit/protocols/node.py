@@ -1,48 +1,33 @@
-"""What a node can do besides talking: pull, or let a learner pull.
+"""A node: it pulls, talks, keeps step with its neighbours, and hands rounds to learners."""
 
-A pull that a message can cut short is played only once it is over, so it is one leap however it
-ends. Any other needs nothing from anyone, so the node plays it at once and runs ahead of the
-scheduler, until it sends or listens.
-"""
-
+from collections import deque
 from collections.abc import Awaitable, Mapping
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
-from distbandit.bandit.compiled import direct
-from distbandit.bandit.pulls import World, hold_from_python, idle_from_python
-from distbandit.protocols.learner import Learner, LearnerSettings, Pulled
-from distbandit.protocols.mistakes import whole_number
-from distbandit.protocols.participant import Participant
-from distbandit.protocols.scene import Scene
-
-Span = tuple[int, int, int | None, bool]  # start, stop, the arm, and whether there were others
-_new_tuple = tuple.__new__  # Twice as quick as calling a named tuple's class.
+from distbandit.protocols.learner import Learner
+from distbandit.protocols.learning import LearnerSettings
+from distbandit.protocols.payloads import decode, encode
+from distbandit.protocols.puller import Puller
 
 
-class Node(Participant):
+class Step(NamedTuple):
+    """One step of `node.exchange`."""
+
+    own: Any
+    """What the node itself sent."""
+    theirs: list[tuple[int, Any]]
+    """(sender, payload) for each neighbour, ascending, but for those lost for good."""
+
+
+class Node(Puller):
     """What `async def node(self, node)` is given."""
 
-    id: int
-    """Its number, from 0."""
-
-    def __init__(self, scene: Scene, number: int, world: World) -> None:
-        super().__init__(scene, number)
-        self.id, self._world = number, world
-        self._hold = direct(hold_from_python, world, 0, 0, 0)
-        self._held: int | None = None  # It has pulled only this arm
-        self._since = 0  # since this round.
-        self._spans: list[Span] | None = None  # for a trace
-
-    def pull(self, arm: int | None, rounds: int = 1, wake: bool = False) -> Awaitable[Pulled]:
-        """Pull one arm for that many rounds, or idle if it is None.
-
-        With `wake`, stop as soon as an unread message is there, perhaps after no round.
-        """
-        if (type(arm) is not int or not 0 <= arm < self.arms) and arm is not None:
-            arm = whole_number(arm, "the arm", self.arms)
-        if type(rounds) is not int or rounds < 0:
-            rounds = self._rounds(rounds)
-        return self._begin(self._pull(arm, rounds, wake))
+    @property
+    def linked(self) -> list[int]:
+        """The neighbours whose link is up now."""
+        post, neighbours = self._scene.post, self._routes.neighbours(self._number)
+        return [other for other in neighbours if post.is_linked(self._number, other, self.now)]
 
     def learner(
         self,
@@ -58,20 +43,29 @@ class Node(Participant):
         """
         return Learner(self, name, sharers, settings)
 
-    async def _pull(self, arm: int | None, rounds: int, wake: bool) -> Pulled:
-        self._unawaited, start = False, self.now
-        stop = start + rounds
-        if wake or self._outbox or not start < stop < self.horizon:
-            stop = await self._sleep(stop, wake)
-        self.now = stop
-        if stop == start:
-            return Pulled(0, 0, 0.0)
-        if self._spans is not None:
-            self._spans.append((start, stop, arm, False))
-        if arm != self._held:
-            self._held, self._since = arm, start
-        if arm is None:
-            direct(idle_from_python, self._world, 0)(self._world, stop - start)
-            return Pulled(stop - start, 0, 0.0)
-        count, total = self._hold(self._world, arm, stop, self._since)
-        return _new_tuple(Pulled, (stop - start, count, total))
+    def exchange(self, payload: Any = ...) -> Awaitable[list[Step]]:
+        """Send the next step's payload, if one is given, to the linked neighbours.
+
+        Returns the steps whose messages have now all come, oldest first. It takes no time.
+        """
+        if payload is not ...:
+            self._queues[self._number].append(data := encode(payload))
+            self._post(self._routes.neighbours(self._number), data, True)
+        return self._begin(self._exchange())
+
+    @cached_property
+    def _queues(self) -> dict[int, deque[bytes]]:
+        """The payloads of unfinished steps, by sender, its own first. A lost one is empty."""
+        return {each: deque() for each in (self._number, *self._routes.neighbours(self._number))}
+
+    async def _exchange(self) -> list[Step]:
+        self._unawaited, queues, steps = False, self._queues, []
+        await self._sleep(self.now, False)
+        for sender, _, data, _ in self._steps:
+            queues[sender].append(data)
+        self._steps.clear()
+        while all(queues.values()):
+            (_, own), *theirs = [(sender, queue.popleft()) for sender, queue in queues.items()]
+            self._scene.post.reserve(-len(theirs), -sum(len(data) for _, data in theirs))
+            steps.append(Step(decode(own), [(n, decode(data)) for n, data in theirs if data]))
+        return steps

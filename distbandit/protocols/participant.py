@@ -1,76 +1,51 @@
 """What nodes and the coordinator can both do, and what only the coordinator can."""
 
 import math
-import sys
 import types
-from collections.abc import Awaitable, Coroutine, Generator, Iterable
+from collections.abc import Awaitable, Generator, Iterable
 from functools import cached_property
-from typing import Any, Literal, TypeAlias, TypeVar
+from numbers import Real
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
 from distbandit.bandit.streams import POLICY, new_generator
-from distbandit.network.graphs import Graph
-from distbandit.network.private_view import private_view
-from distbandit.protocols.mistakes import CallSite, Mistake, forgotten_await, whole_number
+from distbandit.protocols.informed import Informed
+from distbandit.protocols.mistakes import (
+    Mistake,
+    brief,
+    forgotten_await,
+    warn_of_nan,
+    whole_number,
+)
 from distbandit.protocols.payloads import decode, encode
 from distbandit.protocols.post import Letter
 from distbandit.protocols.scene import Scene
 
-T = TypeVar("T")
 Address: TypeAlias = int | Literal["coordinator"]
 
 
-class Participant:
-    """A node or the coordinator. It knows the problem and the network, and never a true mean."""
+class Participant(Informed):
+    """A node or the coordinator."""
 
     now: int
     """The rounds gone by."""
-    nodes: int
-    """M. The nodes are numbered from 0."""
-    arms: int
-    """K. The arms are numbered from 0."""
-    horizon: int
-    """T. After that many rounds everything stops."""
-    window: int
-    """N, or 0 without impairment."""
-    d_max: int
-    """The most pulls that an arm may need in the window before it pays."""
-    kind: str
-    """Of the rewards: "bernoulli", "discrete" or "gaussian"."""
-    scale: float
-    """The width of the rewards: 1, or twice the standard deviation of Gaussian ones."""
 
     def __init__(self, scene: Scene, number: int) -> None:
-        problem = scene.problem
-        self.nodes, self.arms, self.horizon = problem.nodes, problem.arms, problem.horizon
-        self.window, self.d_max = problem.window, problem.d_max
-        self.kind, self.scale = problem.kind, problem.scale
+        super().__init__(scene.company, scene.routes)
         self._scene, self._number = scene, number
         # The rest is shared with the scheduler.
         self._inbox: list[Letter] = []
-        self._outbox: list[tuple[list[int], bytes]] = []  # sent while ahead of the others
+        self._steps: list[Letter] = []  # those of `exchange`, which `receive` does not see
+        self._outbox: list[tuple[list[int], bytes, bool]] = []  # sent while ahead of the others
         self._until = self.now = 0  # Its await is over after this round,
         self._wakes = False  # or when a message is there.
         self._parked = self._listening = False
-        self._action: Any = None
-        self._site: CallSite | None = None  # of its last verb
-        self._unawaited = False
 
     @cached_property
     def neighbours(self) -> list[int]:
         """The nodes one link away, ascending. For the coordinator, all nodes."""
-        return self._scene.routes.neighbours(self._number)
-
-    @cached_property
-    def graph(self) -> Graph:
-        """A frozen networkx graph of the nodes. Each link has its `latency`."""
-        return private_view(self._scene.routes.graph)
-
-    @property
-    def coordinator_at(self) -> int:
-        """The node on which a coordinator hangs, or 0 on the complete network."""
-        return self._scene.routes.coordinator_at
+        return self._routes.neighbours(self._number)
 
     @cached_property
     def rng(self) -> np.random.Generator:
@@ -80,11 +55,11 @@ class Participant:
 
     def latency_to(self, other: Address) -> int:
         """The rounds that a message takes, without jitter, loss and bandwidth."""
-        return self._scene.routes.route(self._number, self._number_of(other)).latency
+        return self._routes.route(self._number, self._number_of(other)).latency
 
     def path(self, sender: Address, receiver: Address) -> list[Address]:
         """The way of a message between any two, both included."""
-        path = self._scene.routes.path(self._number_of(sender), self._number_of(receiver))
+        path = self._routes.path(self._number_of(sender), self._number_of(receiver))
         return ["coordinator" if step == self.nodes else step for step in path]
 
     def send(self, to: Address | Iterable[Address], payload: Any) -> None:
@@ -96,26 +71,50 @@ class Participant:
             raise forgotten_await(self._site)
         if isinstance(to, (int, str, bytes)) or not hasattr(to, "__iter__"):
             to = [to]  # type: ignore[list-item]
-        scene, nodes = self._scene, self.nodes
+        nodes = self.nodes
         receivers = [n if type(n) is int and 0 <= n < nodes else self._number_of(n) for n in to]
         if self._number in receivers:
             raise Mistake("it sends to itself. Keep what it knows in a variable instead.")
-        data = encode(payload)
-        scene.post.reserve(len(receivers), len(data) * len(receivers))
-        if self.now > scene.now:
-            self._outbox.append((receivers, data))
-        else:
-            scene.post.send(self.now, self._number, receivers, data)
+        self._post(receivers, encode(payload), False)
 
     def receive(self) -> Awaitable[list[tuple[Any, Any]]]:
         """The unread (sender, payload) pairs, in order of arrival. It takes no time."""
         return self._begin(self._receive())
 
+    def record(self, name: str, value: float) -> None:
+        """Set its own value of a measure, which is the mean of the participants' latest."""
+        if type(value) not in (float, int) and not _is_number(value):
+            raise Mistake(f'the value of "{name}" is {brief(value)}. Record one number.')
+        values, known = self._scene.company.notes.slate(name, self.now)
+        seat = self._scene.place, self._number
+        values[seat], known[seat] = value, True
+        if not math.isfinite(value):
+            warn_of_nan(f'the record "{name}"')
+
+    def answer(self, arm: int, timed: bool = True) -> None:
+        """Name the best arm. The last call counts. Unless `timed`, only `found_best` heeds it."""
+        answer = self._checked_arm(arm), self.now if timed else -1, self._pulls()
+        self._scene.company.notes.answers[self._scene.place, self._number] = answer
+
+    def _checked_arm(self, arm: Any) -> int:
+        return whole_number(arm, "the arm", self.arms)
+
+    def _pulls(self) -> int:
+        return 0
+
+    def _post(self, receivers: list[int], data: bytes, in_step: bool) -> None:
+        scene = self._scene
+        scene.post.reserve(len(receivers), len(data) * len(receivers))
+        if self.now > scene.now:
+            self._outbox.append((receivers, data, in_step))
+        else:
+            scene.post.send(self.now, self._number, receivers, data, in_step)
+
     async def _receive(self) -> list[tuple[Any, Any]]:
         self._unawaited = False
         await self._sleep(self.now, False)
         letters, self._inbox, pairs, size = self._inbox, [], [], 0
-        for sender, _, data in letters:
+        for sender, _, data, _ in letters:
             pairs.append(("coordinator" if sender == self.nodes else sender, decode(data)))
             size += len(data)
         self._scene.post.reserve(-len(letters), -size)
@@ -128,19 +127,6 @@ class Participant:
         self.now = self._scene.now
         return self.now
 
-    def _begin(self, action: Coroutine[Any, None, T]) -> Awaitable[T]:
-        """Note who called the verb that calls this, in case the `await` is forgotten."""
-        if self._unawaited and self._site:
-            action.close()
-            raise forgotten_await(self._site)
-        caller = sys._getframe(2)
-        self._site, self._unawaited, self._action = (caller.f_code, caller.f_lasti), True, action
-        return action
-
-    def _rounds(self, rounds: Any) -> int:
-        endless = isinstance(rounds, float) and rounds == math.inf
-        return self.horizon if endless else whole_number(rounds, "rounds")
-
     def _number_of(self, address: Any) -> int:
         if type(address) is int and 0 <= address < self.nodes:
             return address
@@ -149,6 +135,12 @@ class Participant:
         if not self._scene.has_coordinator:
             raise Mistake("there is no coordinator. Add `async def coordinator(self, hub)`.")
         return self.nodes
+
+
+def _is_number(value: Any) -> bool:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.shape == () and value.dtype.kind in "biuf"
+    return isinstance(value, Real)
 
 
 class Hub(Participant):

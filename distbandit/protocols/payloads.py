@@ -1,15 +1,17 @@
 """What protocols send: anything that msgpack carries, and NumPy values as their Python equals."""
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
 import msgpack
 import numpy as np
 
-from distbandit.protocols.mistakes import Mistake
+from distbandit.protocols.mistakes import Mistake, warn_at_caller
 
 MOST_BYTES = 10**7
 _NUMBERS = frozenset({int, float, bool, type(None)})
+_LIKE_NAN = re.compile(rb"\xcb[\x7f\xff]\xf8").search
 
 
 def encode(payload: Any) -> bytes:
@@ -18,6 +20,8 @@ def encode(payload: Any) -> bytes:
         if type(payload) in _NUMBERS or _room_after(payload, MOST_BYTES) >= 0:
             data: bytes = _pack(payload)
             if len(data) <= MOST_BYTES:
+                if len(data) > 8 and _LIKE_NAN(data) and _holds_nan(decode(data)):
+                    warn_of_nan_sent()
                 return data
     except RecursionError:
         raise Mistake("the payload is nested too deeply, or holds itself.") from None
@@ -34,6 +38,16 @@ def decode(data: bytes) -> Any:
         return msgpack.unpackb(data, strict_map_key=False)
     except TypeError:  # A tuple as a key has become a list.
         return msgpack.unpackb(data, strict_map_key=False, object_pairs_hook=_with_tuple_keys)
+
+
+def warn_of_nan_sent() -> None:
+    warn_at_caller("the payload holds NaN. Look for a division by a count of 0, or an overflow.")
+
+
+def _holds_nan(value: Any) -> bool:
+    if isinstance(value, list | dict):
+        return any(map(_holds_nan, value.values() if isinstance(value, dict) else value))
+    return bool(value != value)
 
 
 def _room_after(value: Any, room: int) -> int:

@@ -11,14 +11,21 @@ from distbandit.algorithms import bounds
 from distbandit.algorithms.phased.settings import Phased, PhasedSE, UCBRevisitedPlus
 from distbandit.bandit.accrual import accrual_of
 from distbandit.bandit.compiled import Array
-from distbandit.bandit.world import means_of
+from distbandit.bandit.truth import means_of
 from distbandit.experiment.configuration import Configuration
 
 
 def bound_curves(configuration: Configuration, rounds: Array) -> dict[str, Array]:
     """Averaged over the runs' instances, and NaN where a bound does not apply."""
     horizon, upper, lower = configuration.horizon, math.nan, math.nan
-    if configuration.nodes == 1 and configuration.arms.kind != "gaussian" and horizon > 1:
+    arms, as_stated = configuration.arms, configuration.fleet.is_plain and not configuration.world
+    if (
+        as_stated
+        and configuration.nodes == 1
+        and arms.kind != "gaussian"
+        and not arms.spread
+        and horizon > 1
+    ):
         if bound := _upper_bound(configuration):
             upper = _averaged(configuration, bound)
         if configuration.arms.kind == "bernoulli":

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from distbandit.bandit.compiled import Array
-from distbandit.bandit.world import means_of
+from distbandit.bandit.truth import means_of
 from distbandit.experiment.configuration import Configuration
 from distbandit.results.arm_sums import ArmSums
 from distbandit.runtime.batch import NODE_MEASURES, PULLS_SPLIT
@@ -14,8 +14,15 @@ from distbandit.runtime.batch import NODE_MEASURES, PULLS_SPLIT
 _MEANS_AT_ONCE = 10**6
 
 
+def by_rank(configuration: Configuration) -> bool:
+    """Whether the table of arms goes by rank, as each run draws its means."""
+    return configuration.arms.means is None and not configuration.world
+
+
 def arm_columns(configuration: Configuration, arms: ArmSums) -> dict[str, Any]:
     count, means = configuration.arms.count, configuration.arms.means
+    if configuration.world:  # It decides what an arm pays.
+        means = np.full(count, np.nan)
     low, high, most = np.full((3, count), np.nan) if arms.sums is None else arms.sums / arms.runs
     return {
         "arm": np.arange(count),

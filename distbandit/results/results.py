@@ -9,24 +9,10 @@ import numpy as np
 import polars as pl
 
 from distbandit.experiment.sweep import spell as spell_setting
+from distbandit.measures import MEASURES as MEASURES
 from distbandit.network.links import NODE_TRAFFIC
 from distbandit.results.statistics import Floats, means_and_errors, spell
 
-MEASURES = (
-    "regret",
-    "gap_regret",
-    "lost_reward",
-    "reward",
-    "syncs",
-    "messages",
-    "bytes",
-    "bytes_up",
-    "bytes_down",
-    "communication_cost",
-    "total_cost",
-    "found_best",
-    "worst_node_regret",
-)
 _OF_ARMS = ("mean", "pulls_mean", "most_pulled_share")
 _OF_NODES = ("regret_mean", "regret_se", *(f"{name}_mean" for name in NODE_TRAFFIC))
 _NOTEBOOK_ROWS = 50
@@ -64,7 +50,7 @@ class Results:
         for key in self.metadata["experiment"]["sweep"]:
             columns[key] = _column([each["params"].get(key) for each in configurations])
         columns["runs"] = np.full(len(configurations), self.metadata["experiment"]["runs"])
-        for measure in MEASURES:
+        for measure in (*MEASURES, *extra_measures(self)):
             both = means_and_errors(by_configuration(self, measure))
             for part, values in zip(("mean", "se"), both, strict=True):
                 columns[f"{measure}_{part}"] = pl.Series(values, nan_to_null=True)
@@ -91,6 +77,13 @@ class Results:
         return f"<table>{''.join(lines)}</table><p>{caption(self, _NOTEBOOK_ROWS)}</p>"
 
 
+def extra_measures(results: Results) -> list[str]:
+    """Those of answers and records, which only some results have."""
+    return [
+        name for name in results.runs.columns if name not in ("config", "label", "run", *MEASURES)
+    ]
+
+
 def by_configuration(results: Results, measure: str) -> Floats:
     """[configurations, runs]."""
     values = results.runs[measure].to_numpy().astype(float)
@@ -107,7 +100,9 @@ def headline(results: Results, most_rows: int) -> list[list[str]]:
         shown += ["syncs", "messages", "bytes"]
     if summary["communication_cost_mean"].sum():
         shown += ["total_cost"]
-    return measure_rows(results, shown, most_rows)
+    if "answered_at" in results.runs.columns and summary["found_best_mean"].is_not_null().any():
+        shown += ["found_best"]
+    return measure_rows(results, shown + extra_measures(results), most_rows)
 
 
 def measure_rows(results: Results, measures: list[str], most_rows: int) -> list[list[str]]:

@@ -34,7 +34,7 @@ class Host:
         configuration = batch.configuration
         accrual = accrual_of(configuration.impairment, configuration.arms.count)
         leaps = batch.engine == "auto"
-        self.world = new_world(configuration, accrual, batch.runs, nodes, leaps, batch.record_pulls)
+        self.world = new_world(configuration, accrual, batch.runs, nodes, leaps, batch.logged_run)
         self._batch, self._range = batch, nodes
 
     def exchange(self, delivery: Delivery) -> Reply:
@@ -54,6 +54,6 @@ class Host:
             return Reply(rounds.copy(), self.nodes.report(key, phase), None)
         finished = problem.stop == configuration.horizon
         accounts = (
-            Accounts(world.curves, world.accounts["reward"], world.plays) if finished else None
+            Accounts(world.curves, world.accounts["reward"], world.plays[:-1]) if finished else None
         )
         return Reply(rounds.copy(), None, accounts)

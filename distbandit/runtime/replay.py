@@ -4,13 +4,14 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar
 
 from distbandit.algorithms.problem import Problem
-from distbandit.bandit.compiled import Records
+from distbandit.bandit.compiled import Array, Records
+from distbandit.bandit.truth import order_of
 from distbandit.bandit.world import World
 from distbandit.network.syncs import Passage
 from distbandit.protocols.mistakes import Mistake
-from distbandit.protocols.node import Node, Span
 from distbandit.protocols.post import Sent
-from distbandit.protocols.scene import Scene
+from distbandit.protocols.puller import Span
+from distbandit.protocols.scene import Company
 from distbandit.runtime.batch import Batch, Outcome
 from distbandit.runtime.host import Delivery, Host, Reply
 from distbandit.runtime.protocol_runs import simulate_protocol
@@ -34,6 +35,7 @@ class Phase:
 class Replay(NamedTuple):
     outcome: Outcome
     world: World
+    order: Array  # the user's number of each arm
     phases: list[Phase]  # of a lockstep algorithm
     letters: list[Sent]  # of a protocol
     spans: list[list[Span]]  # of each of a protocol's nodes, unless its pulls are recorded
@@ -54,20 +56,29 @@ def replay(batch: Batch) -> Replay:
     return _replay_protocol(batch) if batch.configuration.is_protocol else _replay_lockstep(batch)
 
 
+class _Diary:
+    def __init__(self, batch: Batch) -> None:
+        self._nodes = 0 if batch.record_pulls else batch.configuration.nodes
+
+    def begin(self, company: Company) -> tuple[list[Sent], list[list[Span]]]:
+        self.world, self.letters = company.world, _Log[Sent](_MOST_LETTERS, "messages")
+        self.spans: list[list[Span]] = [
+            _Log(MOST_ROWS // self._nodes, "stretches of play on one node")
+            for _ in range(self._nodes)
+        ]
+        return self.letters, self.spans
+
+
 def _replay_protocol(batch: Batch) -> Replay:
-    worlds: list[World] = []
-    letters: list[Sent] = _Log(_MOST_LETTERS, "messages")
-    spans: list[list[Span]] = []
-
-    def watch(world: World, scene: Scene, nodes: list[Node]) -> None:
-        worlds.append(world)
-        scene.post.log = letters
-        for node in [] if batch.record_pulls else nodes:
-            node._spans = _Log(MOST_ROWS // len(nodes), "stretches of play on one node")
-            spans.append(node._spans)
-
-    outcome = simulate_protocol(batch, watch)
-    return Replay(outcome, worlds[0], [], letters, spans)
+    outcome = simulate_protocol(batch, diary := _Diary(batch))
+    return Replay(
+        outcome,
+        diary.world,
+        order_of(batch.configuration, batch.runs)[0],
+        [],
+        diary.letters,
+        diary.spans,
+    )
 
 
 def _replay_lockstep(batch: Batch) -> Replay:
@@ -83,4 +94,4 @@ def _replay_lockstep(batch: Batch) -> Replay:
         return reply
 
     outcome = simulate(batch, exchange, lambda *ways: phases[-1].sync.extend(ways))
-    return Replay(outcome, host.world, phases, [], [])
+    return Replay(outcome, host.world, order_of(batch.configuration, batch.runs)[0], phases, [], [])

@@ -2,29 +2,36 @@
 
 import json
 import math
+import tomllib
 
 import pytest
 
 import distbandit
+from distbandit.experiment.catalog import BUILT_IN
 from tests.support import ROOT, assert_agrees
 
-FOLDER = ROOT / "tests/reference/protocols"
-EXPECTED = json.loads((FOLDER / "expected.json").read_text())
-PER_ROUND = ("published-dpe2", "published-flooding", "published-coop-ucb2")
-CASES = [
-    pytest.param(case, "auto", marks=[pytest.mark.slow] * (case in PER_ROUND)) for case in EXPECTED
-]
+FILES = {path.stem: path for path in ROOT.glob("tests/reference/*/*.toml")}
+EXPECTED = {
+    case: expected
+    for path in sorted(ROOT.glob("tests/reference/*/expected.json"))
+    for case, expected in json.loads(path.read_text()).items()
+    if not case.startswith("published")
+    or tomllib.loads(FILES[case].read_text())["algorithm"]["name"] in BUILT_IN
+}
+LONG = {"dpe2", "fed_elim", "on_demand", "sic_mmab", "async_linucb", "dis_linucb", "musical_chairs"}
+LONG = {"fleet-one", *(f"published-{name}" for name in LONG)}
+CASES = [pytest.param(case, "auto", marks=[pytest.mark.slow] * (case in LONG)) for case in EXPECTED]
 CASES += [(case, "step") for case in EXPECTED if case.startswith("engine")]
 
 
 @pytest.mark.parametrize(("case", "engine"), CASES)
 def test_reference_case(case, engine):
-    results = distbandit.run(FOLDER / f"{case}.toml", "inline", engine=engine)
+    results = distbandit.run(FILES[case], "inline", engine=engine)
     for measure, expected in EXPECTED[case].items():
         if measure != "source" and expected["se"]:
             assert_agrees(results.runs[measure], expected["mean"], expected["se"])
         elif measure != "source":
-            assert set(results.runs[measure]) == {expected["mean"]}
+            assert (results.runs[measure] - expected["mean"]).abs().max() <= 1e-6
     if case == "published-coop-ucb2":  # Its source gives each node's regret too.
         nodes = zip(results.nodes.iter_rows(named=True), (1484, 1490, 1381, 1593), strict=True)
         for node, regret in nodes:

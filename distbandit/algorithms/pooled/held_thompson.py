@@ -8,7 +8,7 @@ from pydantic import Field
 
 from distbandit.algorithms.costs import DRAW, LEAP, STEP
 from distbandit.algorithms.nodes import learn
-from distbandit.algorithms.pooled.nodes import Compiled, Players, Rule
+from distbandit.algorithms.pooled.nodes import Compiled, Players, Rule, choices
 from distbandit.algorithms.pooled.posterior import Posterior, begin, draw_arm, new_posterior, update
 from distbandit.algorithms.problem import Problem
 from distbandit.bandit.compiled import Array, Records, kernel
@@ -35,7 +35,8 @@ class HeldThompson(Compiled):
 
     def rule(self, problem: Problem, players: Players) -> Rule:
         current, share = np.zeros((players.runs, players.nodes), _HOLD), self.hold / players.sharers
-        return Rule(_play_held, _Holds(new_posterior(problem), share, self.min_hold, current))
+        holds = _Holds(new_posterior(problem), share, self.min_hold, current)
+        return Rule(_play_held, holds, current["owed"])
 
     def seconds(self, problem: Problem, syncs: int, leaps: bool) -> float:
         per_arm = problem.nodes / self.hold * math.log(problem.horizon + 1)
@@ -52,24 +53,28 @@ class _Holds(NamedTuple):
 
 @kernel
 def _play_held(
-    world: World, key: Key, slots: Records, among: Array, stops: Array, holds: _Holds
+    world: World, key: Key, slots: Records, allowed: Array, stops: Array, holds: _Holds
 ) -> None:
     posterior = holds.posterior
     for run, node in np.ndindex(slots.shape[:2]):
+        among = allowed[choices(allowed, run, node)]
         bandit = enter(world, key, run, node, REWARDS)
         begin(posterior, slots[run, node], among, key, run, node)
-        held, since, allowed = holds.current[run, node], now(bandit), False
+        held, since, may_stay = holds.current[run, node], now(bandit), False
         for arm in among:
-            allowed |= arm == held.arm
-        held.owed *= allowed
-        while now(bandit) < stops[run]:
+            may_stay |= arm == held.arm
+        held.owed *= may_stay
+        while now(bandit) < stops[run, node]:
             if held.owed == 0:
                 arm = draw_arm(posterior, slots[run, node], among)
                 if arm != held.arm:
                     held.arm, since = arm, now(bandit)
                 wanted = min(slots[run, node, arm].count * holds.share, _LONGEST_HOLD)
                 held.owed = max(holds.least, math.ceil(wanted))
-            slot, until = slots[run, node, held.arm], min(now(bandit) + held.owed, int(stops[run]))
+            slot, until = (
+                slots[run, node, held.arm],
+                min(now(bandit) + held.owed, int(stops[run, node])),
+            )
             slot.plays += until - now(bandit)
             count, total = hold(bandit, held.arm, until, since)
             learn(slot, count, total)

@@ -12,7 +12,7 @@ import numpy as np
 from distbandit.algorithms.confidence import exploration_level
 from distbandit.algorithms.costs import SCORE, STEP
 from distbandit.algorithms.nodes import learn
-from distbandit.algorithms.pooled.nodes import Players, Rule, Scoring
+from distbandit.algorithms.pooled.nodes import Players, Rule, Scoring, choices
 from distbandit.algorithms.pooled.tournament import champion, hold_tournament, new_tournament
 from distbandit.algorithms.problem import Problem
 from distbandit.bandit.compiled import Array, Record, Records, heed_signals, helper, inlined, kernel
@@ -97,13 +97,14 @@ class MOSS(_IndexPolicy):
 
 @kernel
 def _play_index(
-    world: World, key: Key, slots: Records, among: Array, stops: Array, index: _Index
+    world: World, key: Key, slots: Records, allowed: Array, stops: Array, index: _Index
 ) -> None:
     for run, node in np.ndindex(slots.shape[:2]):
+        among = allowed[choices(allowed, run, node)]
         bandit = enter(world, key, run, node, REWARDS)
         for place, arm in enumerate(among):
             _score(index, slots[run, node, arm], index.lines[place])
-        stop = int(stops[run])
+        stop = int(stops[run, node])
         if may_leap(bandit) and len(among) > _MOST_SCANNED and stop - now(bandit) > 8:
             _play_many(bandit, slots[run, node], among, stop, index)
         else:

@@ -7,7 +7,7 @@ import numpy as np
 from distbandit.algorithms.confidence import Confidence, exploration_level, is_below, upper_bound
 from distbandit.algorithms.costs import SCORE, STEP
 from distbandit.algorithms.nodes import learn
-from distbandit.algorithms.pooled.nodes import Players, Rule, Scoring
+from distbandit.algorithms.pooled.nodes import Players, Rule, Scoring, choices
 from distbandit.algorithms.problem import Problem
 from distbandit.bandit.compiled import Array, Record, Records, heed_signals, helper, kernel
 from distbandit.bandit.pulls import Bandit, World, enter, leave, now, pull
@@ -46,11 +46,12 @@ class KLUCB(Scoring):
 
 
 @kernel
-def _play_kl(world: World, key: Key, slots: Records, among: Array, stops: Array, kl: _KL) -> None:
+def _play_kl(world: World, key: Key, slots: Records, allowed: Array, stops: Array, kl: _KL) -> None:
     for run, node in np.ndindex(slots.shape[:2]):
+        among = allowed[choices(allowed, run, node)]
         bandit = enter(world, key, run, node, REWARDS)
-        while now(bandit) < stops[run]:
-            until = min(int(stops[run]), now(bandit) + 1 + (now(bandit) - kl.start) // 16)
+        while now(bandit) < stops[run, node]:
+            until = min(int(stops[run, node]), now(bandit) + 1 + (now(bandit) - kl.start) // 16)
             _play_stretch(bandit, slots[run, node], among, until, kl)
         leave(bandit)
 

@@ -9,7 +9,7 @@ import numpy as np
 from distbandit.algorithms.nodes import Nodes
 from distbandit.algorithms.pooled.schedule import next_sync
 from distbandit.algorithms.problem import Problem
-from distbandit.bandit.compiled import Array, Records, kernel
+from distbandit.bandit.compiled import Array, Records, inlined, kernel
 from distbandit.bandit.pulls import World
 from distbandit.bandit.streams import Key
 from distbandit.experiment.algorithms import Pooled
@@ -21,11 +21,21 @@ class Rule(NamedTuple):
     """What to pull. Pooled algorithms and the learners of protocols run the same ones.
 
     `play(world, key, slots, among, stops, state)` is a kernel that plays every node of each run
-    until its round in `stops`, choosing among the arms in `among`, which ascend.
+    until its own round in `stops`, choosing among its `choices` in `among`.
     """
 
     play: Callable[[World, Key, Records, Array, Array, Any], None]
     state: Any
+    owed: Array | None = None  # [runs, nodes]: the rewards that a hold still waits for
+
+
+@inlined
+def choices(among: Array, run: int, node: int) -> tuple[int, int, slice]:
+    """Where a node's arms are. `among` is [runs, nodes, K] or shared, and padded with -1."""
+    run, node, count = min(run, len(among) - 1), min(node, among.shape[1] - 1), among.shape[2]
+    while among[run, node, count - 1] < 0:
+        count -= 1
+    return run, node, slice(0, count)
 
 
 class Players(NamedTuple):
@@ -61,7 +71,7 @@ class PooledNodes(Nodes):
 
     @abstractmethod
     def play_until(self, world: World, key: Key, stops: Array) -> None:
-        """Play every node of each run until its round in `stops`."""
+        """Play every node of each run until its own round in `stops`."""
 
     def receive(self, messages: Messages) -> None:
         if len(messages.entries):
@@ -79,9 +89,10 @@ class CompiledNodes(PooledNodes):
         super().__init__(settings, problem, runs, nodes)
         sharers = problem.nodes if settings.sync else 1
         self._rule = settings.rule(problem, Players(runs, nodes, sharers))
-        self._among = np.arange(problem.arms)
+        self._among = np.arange(problem.arms)[None, None].copy()
 
     def play_until(self, world: World, key: Key, stops: Array) -> None:
+        stops = stops[:, None].repeat(self.sizes.shape[1], axis=1)
         self._rule.play(world, key, self.slots, self._among, stops, self._rule.state)
 
 

@@ -44,6 +44,11 @@ def _play_se(
     for run, node in np.ndindex(turns.shape):
         bandit = enter(world, key, run, node, REWARDS)
         turns[run, node] = eliminate(
-            bandit, slots[run, node], int(turns[run, node]), int(stops[run]), confidence, scratch
+            bandit,
+            slots[run, node],
+            int(turns[run, node]),
+            int(stops[run, node]),
+            confidence,
+            scratch,
         )
         leave(bandit)

@@ -7,7 +7,7 @@ import numpy as np
 from distbandit.algorithms.costs import DRAW, STEP
 from distbandit.algorithms.nodes import learn
 from distbandit.algorithms.pooled.contest import Contest, new_contest, open_stretch, settle, winner
-from distbandit.algorithms.pooled.nodes import Players, Rule, Scoring
+from distbandit.algorithms.pooled.nodes import Players, Rule, Scoring, choices
 from distbandit.algorithms.pooled.posterior import Posterior, begin, draw_arm, new_posterior, update
 from distbandit.algorithms.problem import Problem
 from distbandit.bandit.compiled import Array, Record, Records, heed_signals, helper, inlined, kernel
@@ -42,11 +42,16 @@ class _Sampling(NamedTuple):
 
 @kernel
 def _play_thompson(
-    world: World, key: Key, slots: Records, among: Array, stops: Array, sampling: _Sampling
+    world: World, key: Key, slots: Records, allowed: Array, stops: Array, sampling: _Sampling
 ) -> None:
     contest, counts_misses = sampling
     for run, node in np.ndindex(slots.shape[:2]):
-        bandit, own, stop = enter(world, key, run, node, REWARDS), slots[run, node], int(stops[run])
+        among = allowed[choices(allowed, run, node)]
+        bandit, own, stop = (
+            enter(world, key, run, node, REWARDS),
+            slots[run, node],
+            int(stops[run, node]),
+        )
         begin(contest.posterior, own, among, key, run, node)
         while now(bandit) < stop:
             if may_leap(bandit) and not _has_flat_prior(contest.posterior, own, among):

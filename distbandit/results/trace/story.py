@@ -5,6 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import polars as pl
 
+from distbandit.bandit.clocks import Clocks
+from distbandit.bandit.compiled import Array
+from distbandit.bandit.truth import truth_of
 from distbandit.errors import InputError
 from distbandit.experiment.configuration import Configuration
 from distbandit.network.routes import routes_of
@@ -47,6 +50,10 @@ class Trace:
     """The kind of graph, or "listed" for one that was given."""
     order: list[int] | None = None
     """With `arms.shuffle`, your number for each of the arms as a protocol's payloads name them."""
+    outages: pl.DataFrame = field(default_factory=pl.DataFrame)
+    """A row for each stretch in which a node was down."""
+    liars: list[int] = field(default_factory=list)
+    """The nodes that lied."""
 
 
 def trace_run(simulation: Simulation, configuration: Configuration, run: int) -> Trace:
@@ -60,23 +67,34 @@ def trace_run(simulation: Simulation, configuration: Configuration, run: int) ->
     measures = measures_of(story.outcome.totals(), configuration.network)
     nodes = configuration.wiring.names or [str(node) for node in range(configuration.nodes)]
     names = [*nodes, "coordinator"]
-    order = story.world.order[0].astype(np.int64)
+    order = story.order.astype(np.int64)
     phases = phase_table(configuration, story.phases, order)
-    pulls = pull_table(configuration, story.world, run) if short else None
+    pulls = pull_table(configuration, story, run) if short else None
     spans = _spans(story, phases, pulls).select(*_SPANS).sort("node", "first_round")
+    runs = range(run, run + 1)
+    outages = Clocks(configuration, runs, range(configuration.nodes)).outages[0]
+    extras = {name: values.item() for name, values in story.outcome.extras().items()}
     return Trace(
         label=configuration.label,
         run=run,
-        totals={key: value.item() for key, value in measures.items()},
+        totals={key: value.item() for key, value in measures.items()} | extras,
         phases=phases,
-        messages=message_table(story, names),
+        messages=message_table(story, names, outages),
         pulls=pulls,
         spans=spans.insert_column(4, named_arms(configuration, spans["arm"])),
         links=link_table(story, routes_of(configuration, run), names),
         nodes=nodes,
         topology=configuration.wiring.kind,
         order=order.tolist() if configuration.arms.shuffle else None,
+        outages=_outage_table(outages.clip(max=configuration.horizon)),
+        liars=np.flatnonzero(truth_of(configuration, runs).liars[0]).tolist(),
     )
+
+
+def _outage_table(outages: Array) -> pl.DataFrame:
+    nodes, places = np.nonzero(outages[..., 0] < outages[..., 1])
+    after, until = outages[nodes, places].T
+    return pl.DataFrame({"node": nodes, "first_round": after + 1, "last_round": until})
 
 
 def _spans(story: Replay, phases: pl.DataFrame, pulls: pl.DataFrame | None) -> pl.DataFrame:
@@ -94,7 +112,7 @@ def _spans(story: Replay, phases: pl.DataFrame, pulls: pl.DataFrame | None) -> p
             (node, start + 1, *rest) for node, own in enumerate(story.spans) for start, *rest in own
         ]
         pieces = pl.DataFrame(rows, schema=_SPANS, orient="row")
-        order = pl.Series(story.world.order[0], dtype=pl.Int64)
+        order = pl.Series(story.order, dtype=pl.Int64)
         pieces = pieces.with_columns(arm=order.gather(pieces["arm"]))
     streaks = pieces.group_by(streak=pl.struct("node", "arm", "mixed").rle_id())
     return streaks.agg(

@@ -1,6 +1,7 @@
 """Every message of a run, and what crossed each link."""
 
 import json
+import math
 from collections import Counter
 from collections.abc import Iterator
 from itertools import pairwise
@@ -8,6 +9,7 @@ from typing import Any
 
 import polars as pl
 
+from distbandit.bandit.clocks import is_down
 from distbandit.bandit.compiled import Array
 from distbandit.network import wire
 from distbandit.network.routes import Routes
@@ -21,6 +23,7 @@ _MESSAGES = {
     **dict.fromkeys(("sent", "arrived", "bytes", "attempts"), pl.Int64),
     **dict.fromkeys(("contents", "encoded", "sender", "receiver"), pl.String),
     "hops": pl.Int64,
+    "lost": pl.String,
 }
 _LINKS = {
     **dict.fromkeys(("one", "other"), pl.String),
@@ -28,14 +31,17 @@ _LINKS = {
 }
 
 
-def message_table(replay: Replay, names: list[str]) -> pl.DataFrame:
+def message_table(replay: Replay, names: list[str], outages: Array) -> pl.DataFrame:
     """`names` are the nodes', and then the coordinator's."""
     rows, hub = [], len(names) - 1
     for phase, sender, receiver, sent, arrived, hops, attempts, data, contents in _messages(replay):
         direction = "down" if sender == hub else "up" if receiver == hub else "across"
         where = phase, receiver if sender == hub else sender, direction
         what = len(data), attempts, json.dumps(_jsonable(contents)), data.hex()
-        rows.append((*where, sent, arrived, *what, names[sender], names[receiver], hops))
+        lost = "link" if arrived is None else None
+        if not lost and receiver != hub and is_down(outages[receiver], arrived):
+            lost = "node"
+        rows.append((*where, sent, arrived, *what, names[sender], names[receiver], hops, lost))
     return pl.DataFrame(rows, schema=_MESSAGES, orient="row")
 
 
@@ -44,10 +50,11 @@ def _messages(replay: Replay) -> Iterator[tuple[Any, ...]]:
     for sender, receiver, sent, arrived, attempts, data in sorted(
         replay.letters, key=lambda letter: (letter.sent, letter.sender)
     ):
-        way = sent, min(int(arrived), _NEVER), len(attempts), sum(attempts)
+        came = None if arrived == math.inf else min(int(arrived), _NEVER)
+        way = sent, came, sum(map(bool, attempts)), sum(attempts)
         yield None, sender, receiver, *way, data, payloads.decode(data)
     for number, phase in enumerate(replay.phases, 1):
-        yield from ((number, *rest) for rest in _messages_of_sync(phase, replay.world.order[0]))
+        yield from ((number, *rest) for rest in _messages_of_sync(phase, replay.order))
 
 
 def _messages_of_sync(phase: Phase, order: Array) -> Iterator[tuple[Any, ...]]:

@@ -1,0 +1,1 @@
+"""Swarms: a protocol written once on arrays, whose rows are the nodes of many runs."""
