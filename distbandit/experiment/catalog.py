@@ -19,6 +19,7 @@ BUILT_IN = {
     "batched_se": "published.batched_se:BatchedSE",
     "triggered": "published.triggered:Triggered",
     "dispatch": "published.dispatch.protocol:Dispatch",
+    "alone": "published.alone:Alone",
 }
 
 # Each is a class whose parameters after `world` are its keys.

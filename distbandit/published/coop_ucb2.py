@@ -7,14 +7,13 @@ at once would make the consensus diverge.
 """
 
 import math
-from collections import deque
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from pydantic import PositiveFloat
 
-from distbandit import Node
+from distbandit import Swarm
 
 
 @dataclass
@@ -23,31 +22,27 @@ class CoopUCB2:
 
     gamma: PositiveFloat = 1.0  # It scales the square of the bonus.
 
-    async def node(self, node: Node) -> None:
-        step = 1 / (1 + max(len(node.graph[other]) for other in node.graph))
-        known, table = np.zeros((2, node.arms)), np.zeros((2, node.arms))  # counts, sums
-        sent: deque[Any] = deque()
-        heard: dict[int, deque[Any]] = {other: deque() for other in node.neighbours}
+    async def swarm(self, swarm: Swarm) -> None:
+        step, lacks = 1 / (1 + swarm.largest_degree), not swarm.available.all()
+        known, table = np.zeros((2, swarm.rows, 2, swarm.arms))  # counts, sums
+        cells = np.arange(swarm.rows) * 2 * swarm.arms
         while True:
-            arm = node.now if node.now < node.arms else self.choose(node, known[0], known[1])
-            if (got := await node.pull(arm)).count:
-                for each in (known, table):
-                    each[0, arm] += 1
-                    each[1, arm] += got.total
-            node.send(node.neighbours, table)
-            sent.append(table)
-            table = np.zeros(table.shape)
-            for sender, theirs in await node.receive():
-                heard[sender].append(np.array(theirs))
-            while sent and all(heard.values()):
-                own, theirs = sent.popleft(), [each.popleft() for each in heard.values()]
-                change = step * (sum(theirs) - len(theirs) * own)
-                known += change
-                table += own + change
+            arms = self.choose(swarm, known[:, 0], known[:, 1], lacks)
+            got = await swarm.pull(arms)
+            for each in (known.ravel(), table.ravel()):
+                each[cells + arms] += got.count
+                each[cells + swarm.arms + arms] += got.total
+            _, table, _, change = await swarm.exchange(table)
+            change *= step
+            known += change
+            table += change
 
-    def choose(self, node: Node, counts: Any, sums: Any) -> int:
-        if counts[least := counts.argmin()] <= 1e-12:  # Mixing leaves crumbs of rounding.
-            return int(least)
-        level = math.log(node.now + 1)
-        weight = node.scale / 2 * math.sqrt(2 * self.gamma * level / node.nodes)
-        return int(((sums + weight * np.sqrt(counts + math.sqrt(level))) / counts).argmax())
+    def choose(self, swarm: Swarm, counts: Any, sums: Any, lacks: bool) -> Any:
+        level = math.log(swarm.now + 1)
+        weight = swarm.scale / 2 * math.sqrt(2 * self.gamma * level / swarm.nodes)
+        with np.errstate(all="ignore"):
+            index = (sums + weight * np.sqrt(counts + math.sqrt(level))) / counts
+        index[counts <= 1e-12] = np.inf  # Mixing leaves crumbs of rounding.
+        if swarm.now < swarm.arms:
+            index[:] = np.where(np.arange(swarm.arms) == swarm.now, np.inf, index.clip(max=1e300))
+        return (np.where(swarm.available, index, -np.inf) if lacks else index).argmax(axis=1)

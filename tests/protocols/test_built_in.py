@@ -9,8 +9,8 @@ import numpy as np
 import polars as pl
 import pytest
 
-import distbandit
 from distbandit.experiment.algorithms import built_in
+from distbandit.protocols.swarm.swarm import SwarmLearner
 from distbandit.published.dispatch.protocol import Dispatcher
 from distbandit.runtime import plan
 from tests.support import FIXED, PROTOCOLS, SPREAD, assert_same, refusal, run, trace
@@ -111,13 +111,13 @@ def test_dpe2_announces_along_a_tree():
 
 @pytest.mark.parametrize(("hops", "reached"), [(1, 3), (2, 5), (9, 6)])
 def test_flooding_counts_each_sample_once_within_its_hops(hops, reached, monkeypatch):
-    added, add = [], distbandit.Learner.add
+    added, add = [], SwarmLearner.add
 
-    def spy(learner, arm, count, total):
-        added.append(total)
-        add(learner, arm, count, total)
+    def spy(learner, arms, count, total, where):
+        added.extend(total[where])
+        add(learner, arms, count, total, where)
 
-    monkeypatch.setattr(distbandit.Learner, "add", spy)
+    monkeypatch.setattr(SwarmLearner, "add", spy)
     arms, network = {"kind": "gaussian", "means": [0], "sd": 1}, {"topology": "ring", "jitter": 5}
     story = trace(
         horizon=80,
@@ -134,10 +134,10 @@ def test_coop_ucb2_neither_loses_nor_makes_a_sample_under_delay(monkeypatch):
     kind, known = built_in("coop_ucb2").protocol, {}
     choose = kind.choose
 
-    def spy(self, node, counts, sums):
+    def spy(self, node, counts, *rest):
         assert counts.min() > -1e-9
         known.setdefault(node.now, []).append(counts.sum())
-        return choose(self, node, counts, sums)
+        return choose(self, node, counts, *rest)
 
     monkeypatch.setattr(kind, "choose", spy)
     run(algorithm="coop_ucb2", **BASE | {"runs": 1, "network": {"topology": "star", "latency": 9}})
@@ -152,7 +152,7 @@ def test_batches_end_on_their_grid(grid, ends):
 
 def test_batched_se_takes_more_arms_than_a_batch_has_rounds():
     results = run(horizon=1000, runs=1, arms=[1] * 12_000, algorithm="batched_se")
-    assert results.runs["syncs"].to_list() == [2]
+    assert results.runs["messages"].to_list() == [4]
 
 
 def test_triggered_sends_when_its_news_would_double_what_all_know():
