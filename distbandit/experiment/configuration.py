@@ -105,9 +105,7 @@ class Configuration:
                 if value is not None:
                     settings[f"{section}.{key}"] = brief(value)
         for section, code in self.codes.items():
-            settings[f"{section}.name"] = code.name
-            for part, summary in code.parts.items():
-                settings[f"{section}.code.{part}".rstrip(".")] = summary
+            settings |= {f"{section}.name": code.class_name, f"{section}.code": code.digest}
         return settings
 
     def _graph_settings(self) -> dict[str, Any]:
@@ -124,17 +122,7 @@ class Configuration:
         """A key that configurations share if they make the same pulls, as under other prices."""
         unused = PRICES.values() if self.communicates else Network.model_fields
         skipped = {f"network.{key}" for key in (*unused, *["waiting"] * self.is_protocol)}
-        deciding = {key: value for key, value in self.settings.items() if key not in skipped}
-        # It is like nothing else, here or in any folder.
-        if readings := [code.reading for code in self.codes.values() if code.doubt]:
-            deciding["only"] = *readings, self.label
-        return digest(deciding)
-
-    @property
-    def settings_by_source(self) -> dict[str, Any]:
-        """As version 0.1 stored them, which knew a class by its source text alone."""
-        kept = {k: v for k, v in self.settings.items() if not k.startswith("algorithm.code")}
-        return kept | ({"algorithm.name": self.code.name_by_source} if self.code else {})
+        return digest({key: value for key, value in self.settings.items() if key not in skipped})
 
     def warnings(self) -> list[str]:
         found = [*self.idle, *self.arms.table.warnings]
@@ -147,9 +135,4 @@ class Configuration:
         found += self.wiring.listed.warnings if self.wiring.listed else []
         for code in self.codes.values():
             found += code.warnings
-            if code.doubt:
-                found.append(
-                    f"{code.class_name} cannot be compared with another run of it, as "
-                    f"{code.doubt}. So its results are never shared or reused."
-                )
         return found

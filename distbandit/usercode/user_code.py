@@ -15,7 +15,7 @@ from typing import TypeVar
 
 from distbandit.errors import InputError
 from distbandit.spelling import suggest
-from distbandit.usercode.blame import blamed, place_of
+from distbandit.usercode.blame import blamed
 from distbandit.usercode.copies import Copier, Extent
 from distbandit.usercode.identity import UserSurvey, digest_of
 from distbandit.usercode.modules import ModuleText, PrivateModules
@@ -23,7 +23,7 @@ from distbandit.usercode.opened import Opened, digest_of_source
 from distbandit.usercode.reach import Reach
 from distbandit.usercode.snapshot import restore
 
-__all__ = ["SharedState", "UserCode", "kept_apart", "main_name", "place_of", "sharing_refused"]
+__all__ = ["SharedState", "UserCode", "kept_apart", "main_name", "sharing_refused"]
 T = TypeVar("T")
 
 
@@ -48,27 +48,9 @@ class UserCode:
     # Each reading is loaded afresh, so that nothing lingers from an earlier experiment.
     reading: str = field(default_factory=lambda: secrets.token_hex(8))
 
-    doubt = None
-
-    @property
-    def name(self) -> str:
-        return self.class_name
-
-    @property
-    def name_by_source(self) -> str:
-        return self.class_name
-
-    @property
-    def parts(self) -> dict[str, str]:
-        return {"": self.digest}
-
     @property
     def live(self) -> "Live":
         return _slot(self)[0]
-
-    @property
-    def modules(self) -> PrivateModules:
-        return self.live.modules
 
     @property
     def loaded(self) -> type:
