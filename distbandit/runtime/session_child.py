@@ -12,10 +12,8 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 from typing import Any
 
-import ray
-
 from distbandit.errors import InputError, RunError
-from distbandit.runtime.connect import join, start_private
+from distbandit.runtime.connect import join, leave, start_private
 from distbandit.runtime.faults import uncoloured
 
 _GRACE_SECONDS = 10
@@ -43,7 +41,7 @@ def main() -> None:
         traceback.print_exc()  # The parent quotes it, and the kill below would lose it.
     finally:
         stopping.set()
-        ray.shutdown(wait_for_processes=True)
+        leave()
         _end_group()
 
 

@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.integrate import trapezoid
 
 from tests.support import FIXED, LEVEL, ROOT, run, trace
 
@@ -36,7 +37,7 @@ def test_the_chosen_arm_has_the_exact_law(kind, engine, stretch):
         laws, grid = stats.norm(SUMS / counts, 0.4 / np.sqrt(counts)), np.linspace(0, 3, 60_001)
         arms |= {"kind": kind, "sd": 0.4}
     below = np.maximum(laws.cdf(grid[:, None]), 1e-300)
-    chances = np.trapezoid(laws.pdf(grid[:, None]) * below.prod(axis=1)[:, None] / below, axis=0)
+    chances = trapezoid(laws.pdf(grid[:, None]) * below.prod(axis=1)[:, None] / below, axis=0)
     options = {"counts": counts, "sums": SUMS, "stretch": stretch}
     pulls = run(
         engine,

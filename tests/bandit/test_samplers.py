@@ -89,7 +89,9 @@ def test_gamma_is_normal_at_the_largest_shape():
 def test_binomial(n, p):
     steps = np.linspace(-3.5, 3.5, 57)  # SciPy's quantiles are slow at such n.
     edges = np.unique(np.floor(n * p + steps * np.sqrt(n * p * (1 - p))))
-    assert_law(draw(BINOMIAL, n, p), stats.binom(n, p), edges)
+    # Older SciPys are 3% out at the largest n, where the normal law is right to 1e-7.
+    law = stats.norm(n * p, np.sqrt(n * p * (1 - p))) if n > 10**12 else stats.binom(n, p)
+    assert_law(draw(BINOMIAL, n, p), law, edges)
 
 
 @pytest.mark.parametrize(("n", "p", "only"), [(0, 0.4, 0), (50, 0, 0), (50, 1, 50)])

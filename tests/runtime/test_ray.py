@@ -31,11 +31,13 @@ EVERYTHING = SMALL | {
 @pytest.fixture(scope="module")
 def ray():
     import ray
+    from ray._private.authentication_test_utils import reset_auth_token_state
 
     with pytest.MonkeyPatch.context() as patch:
         for name, value in private_environment().items():
             patch.setenv(name, value)
         patch.setattr("ray._private.ray_constants.ENABLE_RAY_CLUSTER", False)
+        reset_auth_token_state()  # Older Rays read the environment only as they are imported.
         ray.init("local", num_cpus=2, include_dashboard=False, logging_level=logging.ERROR)
         yield ray
         ray.shutdown()
