@@ -67,7 +67,7 @@ class Informed:
             action.close()
             raise forgotten_await(self._site)
         caller = sys._getframe(2)
-        self._site, self._unawaited, self._action = (caller.f_code, caller.f_lasti), True, action
+        self._site, self._unawaited, self._action = (caller, caller.f_lasti), True, action
         return action
 
     def _rounds(self, rounds: Any) -> int:

@@ -16,7 +16,7 @@ from distbandit.errors import InputError
 from distbandit.spelling import as_whole
 from distbandit.usercode.blame import place_of
 
-CallSite = tuple[CodeType, int]  # Working out the line would cost as much as the pull.
+CallSite = tuple[FrameType | CodeType, int]  # Working out the line would cost as much as the pull.
 _OF_A_VERB = re.compile(r"coroutine '(Node|Puller|Hub|Participant|Swarm|(Swarm)?Learner)\._")
 _ASYNCIO = str(Path(traceback.__file__).with_name("asyncio"))
 ENGINE = str(Path(__file__).parent)
@@ -96,7 +96,8 @@ def warn_at_caller(text: str) -> None:
 
 
 def place_at(site: CallSite) -> str:
-    code, offset = site
+    holder, offset = site
+    code = holder if isinstance(holder, CodeType) else holder.f_code
     lines = (line for start, stop, line in code.co_lines() if start <= offset < stop and line)
     return f"{code.co_filename}, line {next(lines, code.co_firstlineno)}, in {code.co_name}"
 

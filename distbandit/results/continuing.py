@@ -5,7 +5,7 @@ import re
 from typing import Any
 
 from distbandit.experiment.configuration import Configuration
-from distbandit.results.metadata import NUMBERS
+from distbandit.results.revisions import NUMBERS
 from distbandit.runtime.plan import Plan
 from distbandit.spelling import show
 from distbandit.usercode.identity import digest_of

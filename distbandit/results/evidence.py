@@ -2,14 +2,16 @@
 
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 
 from distbandit.results.continuing import Mismatch
-from distbandit.results.metadata import NUMBERS, folder_of
+from distbandit.results.metadata import folder_of
 from distbandit.results.parts import Part, read_part
+from distbandit.results.revisions import correction, has_other_samples
 from distbandit.runtime.batch import Batch, Outcome
 from distbandit.runtime.plan import Simulation
 from distbandit.runtime.simulation import Timed, simulate_timed
@@ -23,7 +25,9 @@ _SECONDS_WITHOUT_OUTLINE = 20
 def reproduces(numbers: int, simulation: Simulation) -> bool:
     """Whether this release gives the same samples as one with those `NUMBERS`."""
     each = simulation.configuration
-    return numbers == NUMBERS or (each.code is not None and not each.is_protocol)
+    return not correction(numbers, each) and (
+        not has_other_samples(numbers, each) or bool(each.code)
+    )
 
 
 class Examiner:
@@ -40,13 +44,15 @@ class Examiner:
         classes = tuple(code.digest for code in each.codes.values())
         read: dict[str, str] = {}
         differs, count, wanted = None, 0, 1 if self._has_outlines else each.runs
-        for run, outcome in self._runs(simulation, parts, records):
+        for run, end, outcome in self._runs(simulation, parts, records):
             is_due = classes not in self._replayed or time.monotonic() < self._end
             if is_due and count < wanted and differs is None:
                 self._replayed.add(classes)
-                again = _replay(simulation, run)
+                again = _replay(simulation, run, end)
                 read, count = read | again.seen.read, count + 1
-                if not _agree(outcome, again.outcome) and self._repeats(simulation, run, again):
+                if not _agree(outcome, again.outcome) and self._repeats(
+                    simulation, run, end, again
+                ):
                     differs = run
             elif not self._has_outlines and differs is None:
                 self._warn_once(
@@ -67,17 +73,17 @@ class Examiner:
 
     def _runs(
         self, simulation: Simulation, parts: list[Part], records: list[Reads]
-    ) -> Iterator[tuple[int, Outcome]]:
+    ) -> Iterator[tuple[int, int, Outcome]]:
         """Those that can be replayed. On the way, `records` gains what each part read."""
         for part in parts:
             if stored := read_part(self._folder, part):
                 records += [stored.read] if stored.read and stored.read not in records else []
                 if reproduces(stored.numbers, simulation):
                     for place, run in enumerate(part.runs):
-                        yield run, stored.outcome.of_runs(slice(place, place + 1))
+                        yield run, part.runs.stop, stored.outcome.of_runs(slice(place, place + 1))
 
-    def _repeats(self, simulation: Simulation, run: int, first: Timed) -> bool:
-        if not first.seen.drew and _agree(first.outcome, _replay(simulation, run).outcome):
+    def _repeats(self, simulation: Simulation, run: int, end: int, first: Timed) -> bool:
+        if not first.seen.drew and _agree(first.outcome, _replay(simulation, run, end).outcome):
             return True
         self._warn_once(
             f"{_names(simulation)} gives another result each time that it runs with one seed, so "
@@ -96,8 +102,11 @@ def _names(simulation: Simulation) -> str:
     return " or ".join(code.class_name for code in simulation.configuration.codes.values())
 
 
-def _replay(simulation: Simulation, run: int) -> Timed:
-    batch = Batch(simulation.configuration, range(run, run + 1), simulation.engine)
+def _replay(simulation: Simulation, run: int, end: int) -> Timed:
+    """`end` is that of its batch, where a swarm's or a world's arrays ended too."""
+    batch = Batch(
+        replace(simulation.configuration, runs=end), range(run, run + 1), simulation.engine
+    )
     return simulate_timed(batch, keep_output=True)
 
 
@@ -108,6 +117,16 @@ def _agree(stored: Outcome, again: Outcome) -> bool:
 
 
 def _close(first: np.ndarray, second: np.ndarray) -> bool:
-    if first.shape != second.shape or first.dtype.kind != "f":
-        return np.array_equal(first, second)
-    return np.allclose(first, second, rtol=1e-9, atol=1e-9, equal_nan=True)
+    if names := first.dtype.names:  # A batch has every name that one of its runs has.
+        blank = np.full(first.shape, np.nan)
+        return all(
+            _close(
+                *(
+                    each[name] if name in (each.dtype.names or ()) else blank
+                    for each in (first, second)
+                )
+            )
+            for name in {*names, *(second.dtype.names or ())}
+        )
+    same_shape = first.shape == second.shape
+    return same_shape and np.allclose(first, second, rtol=1e-9, atol=1e-9, equal_nan=True)

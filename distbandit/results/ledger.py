@@ -5,14 +5,18 @@ from pathlib import Path
 
 from distbandit.results.arm_sums import ArmSums, read_arm_sums, write_arm_sums
 from distbandit.results.collect import Tally, tables_of
+from distbandit.results.files import make_folder
 from distbandit.results.folder import ARM_SUMS, PARTS
-from distbandit.results.metadata import NUMBERS, History, describe, folder_of
+from distbandit.results.metadata import History, describe, folder_of
 from distbandit.results.parts import Part, list_parts, read_part, write_part
 from distbandit.results.results import Results
+from distbandit.results.revisions import NUMBERS, correction, has_other_samples
 from distbandit.runtime.batch import Outcome
 from distbandit.runtime.events import Worker
 from distbandit.runtime.plan import Plan, Simulation
 from distbandit.usercode.opened import Reads
+
+CORRECTED = "before-corrections"
 
 
 class Ledger:
@@ -22,12 +26,14 @@ class Ledger:
         self, plan: Plan, folder: Path | None, history: History, warn: Callable[[str], None]
     ) -> None:
         self._plan, self._folder, self.history, self._warn = plan, folder, history, warn
+        keys = {history.name_of(key): key for key in plan.simulations}
+        if folder:
+            self._set_aside_corrected(folder, keys)
         self._tallies = {
             key: Tally(simulation.configuration, self._stored_arms(key))
             for key, simulation in plan.simulations.items()
         }
         self._stored: dict[str, list[range]] = {key: [] for key in plan.simulations}
-        keys = {history.name_of(key): key for key in plan.simulations}
         for part in list_parts(folder / PARTS) if folder else ():
             if folder and part.simulation in keys:
                 self._reuse(folder / PARTS, part, keys[part.simulation])
@@ -79,6 +85,27 @@ class Ledger:
         name = self.history.name_of(simulation)
         return folder / ARM_SUMS / f"{name}.npz", folder / ARM_SUMS / f"{name}.before.npz"
 
+    def _set_aside_corrected(self, folder: Path, keys: dict[str, str]) -> None:
+        """Runs of a law that has since been corrected are never mixed with new ones."""
+        reasons: dict[str, str] = {}
+        for part in list_parts(folder / PARTS):
+            key = keys.get(part.simulation, "")
+            each = self._plan.simulations[key].configuration if key else None
+            if not each or not any(correction(numbers, each) for numbers in range(NUMBERS)):
+                continue
+            stored = read_part(folder / PARTS, part)
+            if stored and (reason := correction(stored.numbers, each)):
+                reasons.setdefault(reason, each.label)
+                make_folder(folder / CORRECTED)
+                for path in self._arm_files(folder, key):
+                    path.unlink(missing_ok=True)
+                (folder / PARTS / part.name).replace(folder / CORRECTED / part.name)
+        for reason, label in reasons.items():
+            self._warn(
+                f'Stored runs such as those of "{label}" are from a release in which {reason}. '
+                f"They are computed again, and their batches are moved to {folder / CORRECTED}."
+            )
+
     def _stored_arms(self, simulation: str) -> ArmSums:
         if not self._folder:
             return ArmSums()
@@ -113,6 +140,6 @@ class Ledger:
         cut = slice(wanted.start - part.runs.start, wanted.stop - part.runs.start)
         self._count(Part(key, wanted), outcome.of_runs(cut), workers)
         stored.append(wanted)
-        if numbers != NUMBERS:
+        if has_other_samples(numbers, self._plan.simulations[key].configuration):
             earlier = {"first_run": wanted[0], "last_run": wanted[-1], "numbers": numbers}
             self.history.earlier.setdefault(key, []).append(earlier)

@@ -9,6 +9,7 @@ from typing import Any
 
 from distbandit.experiment.configuration import Configuration
 from distbandit.experiment.sweep import jsonable
+from distbandit.results.revisions import NUMBERS
 from distbandit.runtime.events import Worker
 from distbandit.runtime.plan import Plan
 from distbandit.usercode.opened import Reads
@@ -16,9 +17,6 @@ from distbandit.version import __version__
 
 # The layout of a results folder. `load` must go on reading every earlier one.
 FORMAT = 3
-# Raise this when a seed comes to give other samples of the same law. A folder records which of
-# its runs are from before.
-NUMBERS = 2
 
 _PACKAGES = ("numpy", "numba", "ray", "polars", "msgpack", "networkx")
 _version = cache(metadata.version)  # Looking them up takes as long as a small run.

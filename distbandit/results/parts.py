@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from distbandit.results.files import read_arrays, write_arrays
-from distbandit.results.metadata import NUMBERS
+from distbandit.results.revisions import NUMBERS
 from distbandit.runtime.batch import Outcome
 from distbandit.runtime.events import Worker
 from distbandit.usercode.opened import Reads

@@ -68,6 +68,7 @@ class Agenda:
             each, runs = simulation.configuration, self._queues[split][0][1]
             parts = -(-len(runs) // self._batch_size(simulation, share))
             count = -(-len(runs) // parts)
+            count = min(count + -(runs.start + count) % simulation.group_size, len(runs))
             seconds += count * self._seconds_per_run(each.simulation)
             size += count * simulation.bytes_per_run
             if each.is_protocol and each.series not in self._corrections:

@@ -15,7 +15,9 @@ from distbandit.experiment.configuration import Configuration
 from distbandit.experiment.experiment import Experiment
 from distbandit.experiment.sweep import expand
 from distbandit.network.routes import routes_of
+from distbandit.protocols.learning import BYTES_PER_ARM
 from distbandit.runtime.batch import CURVES, Engine, problem_of
+from distbandit.runtime.groups import group_size, on_arrays
 from distbandit.runtime.machine import usable_memory
 
 BATCH_SECONDS = 1.0
@@ -31,6 +33,8 @@ _SLOW_SECONDS = 24 * 3600
 # A slot, the coordinator's estimate, and an entry each way with its copies in transit.
 _BYTES_PER_SLOT = 300
 _BYTES_PER_ROW = 500
+_BYTES_PER_MEAN = 80  # where each node has its own
+_BYTES_PER_WAY = 180  # from one of a swarm's nodes to a neighbour
 
 
 def split(items: range, parts: int) -> list[range]:
@@ -58,7 +62,13 @@ class Simulation:
     def effort(self) -> Effort:
         each = self.configuration
         if each.is_protocol:
-            return Effort(each.nodes * _PROTOCOL_GUESS, 0, each.nodes, ["a protocol"], [])
+            return Effort(
+                each.nodes * _PROTOCOL_GUESS,
+                0,
+                each.nodes,
+                ["a swarm" if on_arrays(each) else "a protocol"],
+                [],
+            )
         assert isinstance(each.algorithm, Lockstep)
         problem = problem_of(each, expected_d=0)
         return effort_of(each.algorithm, problem, each.network.latency, self.engine == "auto")
@@ -74,6 +84,11 @@ class Simulation:
         work = max(effort.seconds, min(each.runs * effort.seconds, BATCH_SECONDS))
         return each.nodes > 1 and 50 * self._call_seconds < work
 
+    @cached_property
+    def group_size(self) -> int:
+        """Runs that are played together, so that a batch should hold all of them or none."""
+        return group_size(self.configuration)
+
     @property
     def bytes_per_run(self) -> int:
         each = self.configuration
@@ -82,6 +97,14 @@ class Simulation:
         curves = 32 * len(CURVES) * each.checkpoints + 40 * each.arms.count
         if each.is_protocol and window:
             per_node += 4 * each.arms.count
+        if hasattr(each.algorithm, "learner"):  # A user's are counted when they are made.
+            per_node += BYTES_PER_ARM * each.arms.count
+        if each.arms.differ or each.fleet.liars or each.world:
+            per_node += _BYTES_PER_MEAN * each.arms.count
+        if on_arrays(each):
+            per_node += 32 * each.arms.count + _BYTES_PER_WAY * each.nodes * (
+                each.wiring.kind == "complete"
+            )
         return self.effort.slots * _BYTES_PER_SLOT + each.nodes * per_node + curves
 
     @property

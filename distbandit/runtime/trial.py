@@ -52,12 +52,13 @@ def _pulls(simulation: Simulation) -> int:
 
 
 def _seconds(simulation: Simulation, on_seen: Callable[[Seen], None]) -> float:
-    """Of all its runs. One run is tried at longer and longer horizons, up to its own."""
+    """Of all its runs. One group of them is tried at longer and longer horizons, up to its own."""
     each, times, failures = simulation.configuration, list[float](), 0
+    group = min(simulation.group_size, each.runs)
     steps = max(int(math.log(each.horizon, _STEP)) - 1, 0)
     for left in range(steps, -1, -1):
         try:
-            times.append(_time(simulation, each.horizon // _STEP**left, 1, on_seen))
+            times.append(_time(simulation, each.horizon // _STEP**left, group, on_seen))
         except InputError as error:
             on_seen(replace(getattr(error, "seen", Seen()), printed=[]))
             times, failures = [], failures + 1
@@ -65,11 +66,11 @@ def _seconds(simulation: Simulation, on_seen: Callable[[Seen], None]) -> float:
                 raise
         # The first trial pays for imports, and the cost of starting must not pass for growth.
         if left and len(times) > 2 and times[-1] - times[-2] > _ENOUGH_SECONDS:
-            return each.runs * extrapolate(times, left)
+            return each.runs / group * extrapolate(times, left)
     runs = min(each.runs, simulation.batch_size, int(_ENOUGH_SECONDS / max(times[-1], 1e-4)))
-    if runs > 1:  # Short runs share the cost of their batch.
+    if runs > 1 and group == 1:  # Short runs share the cost of their batch.
         return each.runs * _time(simulation, each.horizon, runs, on_seen) / runs
-    return each.runs * times[-1]
+    return each.runs / group * times[-1]
 
 
 def extrapolate(times: list[float], steps: int) -> float:

@@ -65,7 +65,6 @@ def test_each_policy_counts_its_own_rounds_alone(tmp_path, monkeypatch, way, as_
     assert regrets(mine, nodes=3) == [0]
 
 
-@pytest.mark.xfail(strict=True, reason="the engine does not yet call for_participant")
 @pytest.mark.parametrize(
     "value", ["np.zeros(4)", "np.zeros(10**5)", "[0] * 10**5", "dict.fromkeys(range(10**5), 0)"]
 )

@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import Any
 
 from distbandit.bandit.compiled import Array
-from distbandit.protocols.mistakes import ENGINE, CallSite, Mistake
+from distbandit.protocols.mistakes import CallSite, Mistake
 from distbandit.protocols.peeking import Check
 from distbandit.protocols.swarm.ground import Ground
 from distbandit.protocols.swarm.on_arrays import OnArrays
@@ -91,7 +91,5 @@ class Watched(Ground):
 
 
 def _caller() -> CallSite:
-    frame = sys._getframe(3)
-    while frame.f_back and frame.f_code.co_filename.startswith(ENGINE):
-        frame = frame.f_back
-    return frame.f_code, frame.f_lasti
+    frame = sys._getframe(4)  # Past `do`, the swarm's `_do` and its verb.
+    return frame, frame.f_lasti
