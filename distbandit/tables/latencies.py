@@ -82,7 +82,7 @@ def in_rounds(links: Measured, request: LinkRequest) -> tuple[Floats, str]:
     for link in np.flatnonzero(values > MAX_PULLS)[:1]:
         raise InputError(f"{links.where(link)}: the latency is above {MAX_PULLS:.0e} rounds.")
     halved = ", halved" * bool(request.round_trip)
-    scale = f", in rounds of {request.round}" * bool(request.round)
+    scale = f", in rounds of {request.round}".removesuffix(".0") * bool(request.round)
     return values, f"latencies from {origin}{halved}{scale}"
 
 

@@ -73,6 +73,8 @@ def _find_header(rows: list[list[str]], request: LinkRequest) -> tuple[int, list
     """The row that names the two ends, and the columns of those."""
     for place, row in enumerate(rows[:HEADER_WITHIN]):
         folded = [" ".join(words(cell)) for cell in row[:100]]
+        if any(re.search(r"^[,;|]|[,;|]$", cell) for cell in row[:100]):
+            continue  # Under the wrong separator.
         if request.ends:
             wanted = [" ".join(words(end)) for end in request.ends]
             found = [[folded.index(end) for end in wanted if end in folded]]
@@ -131,6 +133,8 @@ def _below_header(source: str, grid: Grid, request: LinkRequest) -> Measured | N
     if not request.ends and ((one.is_in(named) | other.is_in(named)).to_numpy() & ~again).any():
         return None  # Nodes may be called "node1" and "node2".
     body = grid.rows(~again & (np.arange(len(grid)) > place))
+    if not len(body) and named[0][-1].isdecimal():
+        return None
     return _listed(
         source, body.without_first_column() if _is_short(header, body) else body, header, ends
     )

@@ -37,7 +37,8 @@ def likeliest_header(rows: Iterable[Row], request: Request) -> Header:
     try:
         for number, cells in islice(rows, HEADER_WITHIN):
             # pandas and R leave the header of the index empty.
-            score = request.recognises(cells), 1 + sum(map(bool, cells[1:]))
+            filled = sum(bool(cell) and not re.search(r"\d[;\t]", cell) for cell in cells[1:])
+            score = request.recognises(cells), 1 + filled
             best = max(best, Header(score, number, cells), key=lambda header: header.score)
     except InputError:  # Under the right delimiter, it is raised again when that row is read.
         pass

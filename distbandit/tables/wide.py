@@ -26,13 +26,14 @@ def read_wide(sheet: Sheet, request: Request) -> ArmTable:
         raise InputError(f"{sheet.source} has no header. Add a first row that names the arms.")
     body = Body(sheet, sheet.load(everything), request)
     node = request.node_in(sheet.source, header)
-    asked = [column for column in everything if header[column] in request.skip]
+    named = {entry: _columns_called(header, entry) for entry in request.skip}
+    asked = [column for found in named.values() for column in found]
     offered = [column for column in everything if column not in (*asked, node)]
     body.blank_missing(offered)
     used = [column for column in offered if _holds_rewards(body, column)]
     others = [column for column in offered if column not in used]
     left_out = LeftOut(body, request, next(iter(others), None), node, used)
-    left_out.skip([entry for entry in request.skip if entry not in header])
+    left_out.skip([entry for entry, found in named.items() if not found])
     left_out.asked += [show(header[column], 30) for column in asked]
     readings = body.read(used, "number", allowed=EMPTY)
     columns = {column: reading.values for column, reading in zip(used, readings, strict=True)}
@@ -40,8 +41,8 @@ def read_wide(sheet: Sheet, request: Request) -> ArmTable:
     sums = [] if request.keep_totals or len(used) < 3 else _sums(body, columns)
     empty = [column for column in used if np.isnan(columns[column][body.kept]).all()]
     for kind, which in (("hold no rewards", others + empty), ("are totals", sums)):
-        if named := [header[column] for column in which if header[column]]:
-            left_out.proven.append(f"the columns that {kind} ({listing(named)})")
+        if titles := [header[column] for column in which if header[column]]:
+            left_out.proven.append(f"the columns that {kind} ({listing(titles)})")
     if not (columns := {c: values for c, values in columns.items() if c not in (*sums, *empty)}):
         raise InputError(f"{sheet.source} has no rewards. Its columns are {listing(header)}.")
     body.doubts = [column for column in columns if _may_be_no_arm(body, column, columns)]
@@ -60,12 +61,19 @@ def read_wide(sheet: Sheet, request: Request) -> ArmTable:
     return replace(table, layout="wide", reading=reading)
 
 
+def _columns_called(header: list[str], name: str) -> list[int]:
+    spelt = header if name in header else [*map(fold, header)]
+    return [n for n, cell in enumerate(spelt) if cell == (name if name in header else fold(name))]
+
+
 def _holds_rewards(body: Body, column: int) -> bool:
     """Not a column of text, nor one that counts the rows."""
     cells, header = body.cells(column).drop_nulls(), body.sheet.header[column]
     if column == body.sheet.index:
         return False
-    if not any(looks_numeric(c) or is_yes_or_no(c) for c in text_of(cells.unique()[:1000])):
+    # "(4.0)" and "$4" are no text to leave out, but numbers to refuse.
+    bare = text_of(cells.unique()[:1000]).str.strip_chars("()$€£¥- ")
+    if not any(looks_numeric(cell) or is_yes_or_no(cell) for cell in bare):
         return False
     # A few ratings may happen to go 1, 2, 3. The last row may be a total's.
     least = 2 if not header else 3 if column == 0 or COUNTER.fullmatch(fold(header)) else 6

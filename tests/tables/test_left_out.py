@@ -82,3 +82,10 @@ def test_init_writes_out_a_code_and_says_so(command, tmp_path):
     arms = tomllib.loads((tmp_path / "study.toml").read_text())["arms"]
     assert (status, arms["range"], arms["missing"]) == (0, [1, 5], [99])
     assert "is a guess" in errors
+
+
+def test_a_wide_table_as_a_spreadsheet_saves_it(read):
+    arms = read("Rated;a;b;c\n1,0;0,5;0,25;1,0\n1,0;0,5;0,75;0,0", layout="wide", skip="rated")
+    assert arms.means.tolist() == [0.5, 0.5, 0.5]
+    with pytest.raises(InputError, match=r'"\(4\)" is not a number'):
+        read("a,b\n1,(4)\n0,(2)", **GAUSSIAN)
