@@ -27,6 +27,9 @@ class Coordinator(Protocol):
     def answer(self, reports: Messages, live: Array, key: Key, phase: int) -> Messages:
         """The replies, in the runs that are not over."""
 
+    def remaining(self) -> Array:
+        """Which arms it has not dropped. It broadcasts to [runs, K]."""
+
 
 def new_coordinator(settings: Algorithm, problem: Problem, runs: int) -> Coordinator:
     if isinstance(settings, Phased):

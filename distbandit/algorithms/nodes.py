@@ -11,6 +11,7 @@ from distbandit.bandit.streams import WAITING, Key
 from distbandit.network.messages import (
     Messages,
     blank_messages,
+    packed,
     trimmed,
     write_entry,
     write_removal,
@@ -48,17 +49,25 @@ class Nodes(ABC):
         """Play each run from its round in `rounds` to the next sync, or to the end."""
 
     @abstractmethod
-    def report(self, key: Key, phase: int) -> Messages:
-        """The messages to the coordinator."""
+    def report(self, key: Key, phase: int, live: Array) -> Messages:
+        """The messages to the coordinator, in the runs that are not over."""
+
+    def unreported(self) -> Messages:
+        """The samples that they have not reported, and the arms that they have dropped."""
+        slots, dropped = self.slots, self.slots["dropped"] > 0
+        held = np.arange(slots.shape[2]) < self.sizes[..., None]
+        news = {"count": slots["new_count"], "value": slots["new_total"]}
+        return packed(held, arm=slots["arm"], removed=dropped, **news)
 
     def wait(self, world: World, key: Key, until: Array, playing: bool) -> None:
         """Pass the rounds of a sync, learning nothing."""
         _wait(world, key, self.slots, self.sizes, until, playing)
 
-    def _news(self, with_drops: bool, bits: int = 0) -> Messages:
+    def _news(self, live: Array, with_drops: bool, bits: int = 0) -> Messages:
         runs, nodes = self.sizes.shape
         messages = blank_messages(runs, nodes, int(self.sizes.sum()), bits)
-        return trimmed(messages, _write_news(messages, self.slots, self.sizes, with_drops))
+        sizes = self.sizes * live[:, None]
+        return trimmed(messages, _write_news(messages, self.slots, sizes, with_drops))
 
 
 @inlined

@@ -40,6 +40,8 @@ class Algorithm(Section):
     label: Annotated[str, Field(min_length=1)] | None = None
     """What tables and figures call it."""
 
+    eliminates: ClassVar[bool] = False  # If so, `found_best` goes by its best remaining arm.
+
     @classmethod
     def prepare(cls, data: Any) -> Any:
         if isinstance(data, dict):

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distbandit.bandit.compiled import Record, Records, inlined
+from distbandit.bandit.compiled import Array, Record, Records, inlined
 
 _ENTRY = np.dtype(
     [
         ("arm", "i4"),
-        ("removed", "?"),  # such an entry has no count or value
+        ("removed", "?"),  # such an entry is sent without count or value
         ("count", "i8"),
         ("value", "f8"),  # the sum of the rewards, or with `bits` the level of their mean
     ],
@@ -39,6 +39,22 @@ class Messages(NamedTuple):
 
 def blank_messages(runs: int, nodes: int, capacity: int, bits: int = 0) -> Messages:
     return Messages(np.zeros((runs, nodes), _HEAD), np.empty(capacity, _ENTRY), bits)
+
+
+def packed(chosen: Array, **fields: Array) -> Messages:
+    """Messages with an entry for each chosen place. All arrays are [runs, nodes, places]."""
+    lengths = chosen.sum(axis=2)
+    messages = blank_messages(len(lengths), lengths.shape[1], int(lengths.sum()))
+    messages.heads["stop"] = lengths.cumsum().reshape(lengths.shape)
+    messages.heads["start"] = messages.heads["stop"] - lengths
+    for name, values in fields.items():
+        messages.entries[name] = np.broadcast_to(values, chosen.shape)[chosen]
+    return messages
+
+
+def only(messages: Messages, kept: Array) -> Messages:
+    """With the others blank. `kept` broadcasts to [runs, nodes]."""
+    return messages._replace(heads=np.where(kept, messages.heads, np.zeros((), _HEAD)))
 
 
 @inlined

@@ -7,7 +7,7 @@ import numpy as np
 import ray
 from ray.exceptions import RayTaskError
 
-from distbandit.network.messages import join, select
+from distbandit.network.messages import Messages, join, select
 from distbandit.runtime.batch import Accounts, Batch, Outcome
 from distbandit.runtime.events import Worker, this_worker
 from distbandit.runtime.host import Delivery, Host, Reply
@@ -124,10 +124,16 @@ def _share_of(deliveries: dict[int, Delivery], nodes: range) -> bytes:
 def _join_replies(replies: list[Reply]) -> Reply:
     if len(replies) == 1:
         return replies[0]
-    reports = [reply.reports for reply in replies if reply.reports is not None]
     accounts = [reply.accounts for reply in replies if reply.accounts is not None]
     joined = None
     if accounts:
         curves, rewards, plays = zip(*accounts, strict=True)
         joined = Accounts(np.hstack(curves), np.hstack(rewards), np.sum(plays, axis=0))
-    return Reply(replies[0].rounds, join(reports) if reports else None, joined)
+    reports = _join_messages([reply.reports for reply in replies])
+    unreported = _join_messages([reply.unreported for reply in replies])
+    return Reply(replies[0].rounds, reports, joined, unreported)
+
+
+def _join_messages(parts: list[Messages | None]) -> Messages | None:
+    given = [part for part in parts if part is not None]
+    return join(given) if given else None

@@ -25,6 +25,7 @@ class Reply(NamedTuple):
     rounds: Array  # [runs]: where the phase ended
     reports: Messages | None  # None once every run has reached the end of the problem
     accounts: Accounts | None  # only at the horizon
+    unreported: Messages | None = None  # at the end of the problem, if the algorithm eliminates
 
 
 class Host:
@@ -50,10 +51,11 @@ class Host:
             self.nodes.wait(world, key, arrivals, configuration.network.waiting == "play")
         self.nodes.receive(messages)
         self.nodes.play(world, key, phase, arrivals)
-        if (rounds < problem.stop).any():
-            return Reply(rounds.copy(), self.nodes.report(key, phase), None)
+        if (live := rounds < problem.stop).any():
+            return Reply(rounds.copy(), self.nodes.report(key, phase, live), None)
         finished = problem.stop == configuration.horizon
         accounts = (
             Accounts(world.curves, world.accounts["reward"], world.plays[:-1]) if finished else None
         )
-        return Reply(rounds.copy(), None, accounts)
+        unreported = self.nodes.unreported() if configuration.algorithm.eliminates else None
+        return Reply(rounds.copy(), None, accounts, unreported)

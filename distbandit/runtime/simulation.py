@@ -8,11 +8,15 @@ import numpy as np
 
 from distbandit.algorithms.catalog import new_coordinator
 from distbandit.algorithms.problem import epochs
+from distbandit.algorithms.verdict import Verdict
 from distbandit.bandit.accrual import accrual_of
 from distbandit.bandit.compiled import seconds_compiling
+from distbandit.bandit.truth import truth_of
 from distbandit.bandit.world import checkpoints_of
 from distbandit.experiment.algorithms import Lockstep
+from distbandit.network.messages import Messages, only
 from distbandit.network.syncs import Passage, Syncs
+from distbandit.protocols.notes import no_answers
 from distbandit.runtime.batch import Batch, Outcome, Traffic, outcome_of, problem_of
 from distbandit.runtime.host import Delivery, Host, Reply
 from distbandit.runtime.protocol_runs import simulate_protocol
@@ -29,23 +33,42 @@ def conduct(batch: Batch, on_sync: OnSync | None = None) -> Generator[Delivery, 
     accrual = accrual_of(configuration.impairment, configuration.arms.count)
     checkpoints = checkpoints_of(configuration.horizon, configuration.checkpoints)
     syncs = Syncs(configuration, runs, checkpoints)
+    verdict = Verdict(len(runs), configuration.arms.count) if settings.eliminates else None
     for problem in epochs(settings, problem_of(configuration, accrual.expected_d)):
         coordinator = new_coordinator(settings, problem, len(runs))
         deals = coordinator.begin(batch.key(0, problem, 0))
         phase = 1
+        if verdict:
+            verdict.restart()
         reply = yield Delivery(problem, phase, deals, np.full(len(runs), problem.start))
         while reply.reports is not None:
             key, live = batch.key(0, problem, phase), reply.rounds < problem.stop
             deals = coordinator.answer(reply.reports, live, key, phase)
             up, down = syncs.sync(reply.reports, deals, reply.rounds, live, key)
+            if verdict:
+                verdict.hear(reply.reports)
             if on_sync:
                 on_sync(up, down)
             ends = reply.rounds + up.ways["delay"].max(axis=1) + down.ways["delay"].max(axis=1)
             arrivals = np.minimum(ends, problem.stop).astype(np.int64)
             phase += 1
             reply = yield Delivery(problem, phase, deals, arrivals)
+        if verdict and reply.unreported is not None:
+            verdict.hear(_of_honest_nodes(batch, reply.unreported))
     assert reply.accounts is not None
-    return outcome_of(batch, accrual, reply.accounts, Traffic(syncs.traffic(), syncs.by_node))
+    answers = None
+    if verdict:
+        answers = no_answers(len(runs), configuration.nodes)
+        answers["arm"][:, -1] = verdict.arms(coordinator.remaining(), batch.key(1, problem, 0))
+    traffic = Traffic(syncs.traffic(), syncs.by_node)
+    return outcome_of(batch, accrual, reply.accounts, traffic, answers)
+
+
+def _of_honest_nodes(batch: Batch, messages: Messages) -> Messages:
+    """A liar sways the answer only by what it has sent."""
+    if not batch.configuration.fleet.liars:
+        return messages
+    return only(messages, ~truth_of(batch.configuration, batch.runs).liars)
 
 
 def simulate(

@@ -38,6 +38,9 @@ class PhasedCoordinator:
         _judge(self._estimates, reports, live, confidence, most_samples, commit)
         return round_means(self._deal(live, key, schedule.bits(phase)), key, ROUND_DOWN)
 
+    def remaining(self) -> Array:
+        return np.asarray(self._estimates["status"] == ACTIVE)
+
     def _deal(self, live: Array, key: Key, bits: int) -> Messages:
         problem = self._schedule.problem
         # At worst, every copy of an arm is taken from one node and given to another.

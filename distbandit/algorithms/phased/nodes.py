@@ -49,8 +49,8 @@ class PhasedNodes(Nodes):
         )
         _play_shares(world, key, self.slots, self.sizes, plan, self._scratch)
 
-    def report(self, key: Key, phase: int) -> Messages:
-        return round_means(self._news(True, self._schedule.bits(phase)), key, ROUND_UP)
+    def report(self, key: Key, phase: int, live: Array) -> Messages:
+        return round_means(self._news(live, True, self._schedule.bits(phase)), key, ROUND_UP)
 
 
 @kernel

@@ -1,6 +1,6 @@
 """The phased algorithms, which differ only in their settings and schedule."""
 
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import Discriminator, Field, Tag
 
@@ -29,6 +29,8 @@ class Phased(Lockstep):
     """Means travel in this many bits, or "auto". Exact by default."""
     confidence: Bounds = "hoeffding"
     """The confidence bounds that eliminate arms."""
+
+    eliminates: ClassVar[bool] = True
 
     def check_rewards(self, kind: str) -> None:
         if self.bits and kind == "gaussian":

@@ -26,6 +26,9 @@ class PoolingCoordinator:
         )
         return trimmed(messages, _pool(messages, reports, live, self._pool, self._with_news))
 
+    def remaining(self) -> Array:
+        return np.ones(1, np.bool_)
+
 
 @kernel
 def _pool(

@@ -80,8 +80,8 @@ class PooledNodes(Nodes):
     def play(self, world: World, key: Key, phase: int, rounds: Array) -> None:
         self.play_until(world, key, next_sync(self._sync, self.problem, phase, rounds))
 
-    def report(self, key: Key, phase: int) -> Messages:
-        return self._news(with_drops=False)
+    def report(self, key: Key, phase: int, live: Array) -> Messages:
+        return self._news(live, with_drops=False)
 
 
 class CompiledNodes(PooledNodes):

@@ -1,6 +1,6 @@
 """Successive elimination on all arms. Nodes pool samples, and each drops arms by itself."""
 
-from typing import Literal, NamedTuple
+from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,8 @@ class SE(Compiled):
     name: Literal["se"] = "se"
     confidence: Bounds = "hoeffding"
     """The confidence bounds that eliminate arms."""
+
+    eliminates: ClassVar[bool] = True
 
     def rule(self, problem: Problem, players: Players) -> Rule:
         confidence = confidence_for(self.confidence, problem, players.sharers * problem.horizon)
