@@ -100,6 +100,7 @@ def network_figure(results: Results) -> Figure | None:
     axes.update_datalim(places)
     if record["on_globe"]:
         ends, latencies = _round_the_globe(axes, ends, latencies)
+        figure.set_figheight(6 if axes.get_adjustable() == "datalim" else 4.2)
     else:
         axes.set_aspect("equal", adjustable="datalim")
         axes.set_axis_off()

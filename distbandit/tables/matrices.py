@@ -16,6 +16,7 @@ from distbandit.tables.names import normal, some
 from distbandit.tables.numbers import is_yes_or_no, looks_numeric
 from distbandit.tables.squares import judge_square
 
+_TOTALS = ("total", "sum", "mean", "average", "all")
 _SETTLE = f'Set {KEY}.layout to "matrix" or "list".'
 
 
@@ -45,12 +46,21 @@ def labelled_matrix(source: str, grid: Grid) -> Measured | None:
     if len(header) == body.widths.max() - 1 and header[0]:  # R writes no corner.
         header = ["", *header]
     across = _trimmed(header)[1:]
+    if [*map(str.casefold, across)] == [*map(str.casefold, down)]:  # a header in capitals
+        across = down
     shared = {*map(normal, down)} & {*map(normal, across)}
     if looks_numeric(header[0]) or not 1 < len(shared) > min(len(down), len(across)) / 2:
         return None
-    if not all(map(_is_cell, body.row(0)[1:] + body.row(-1)[1:])):
+    cells = body.row(0)[1:] + body.row(-1)[1:]
+    if 2 * sum(map(_is_cell, cells)) <= len(cells):
         return None
-    return _of_grid(source, body.without_first_column(), down, across)
+    links = _of_grid(source, body.without_first_column(), down, across)
+    if odd := [n for n in links.names if normal(n) not in shared or n.casefold() in _TOTALS]:
+        links.warnings.append(
+            f"{source}: {some(odd)} is taken for a node, but looks like a total or labels only a "
+            "row or only a column. Remove it if it is none."
+        )
+    return links
 
 
 def bare_matrix(

@@ -58,6 +58,11 @@ def test_check_prints_each_nodes_arms_and_the_fleet(shown):
     assert "0.25 of its own mean and 0.75 of the mean over the nodes" in " ".join(lines)
 
 
+def test_check_prints_the_world(shown):
+    world = {"name": "collisions", "sensing": False}
+    assert "sensing = false" in shown(world=world, nodes=2, algorithm="musical_chairs")[-2]
+
+
 def test_the_diameter_is_exact_or_else_bounded(monkeypatch):
     graphs = [nx.connected_watts_strogatz_graph(40, 2 + n % 2 * 2, 0.2, seed=n) for n in range(8)]
     graphs += [nx.cycle_graph(9), nx.path_graph(1), nx.path_graph(2), nx.petersen_graph()]
