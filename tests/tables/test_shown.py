@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from types import SimpleNamespace
 
 import networkx as nx
 import numpy as np
@@ -13,7 +14,6 @@ from distbandit.network import diameter
 from distbandit.report.graph import network_figure
 from distbandit.report.inputs_text import print_inputs
 from distbandit.results.network_record import network_record
-from distbandit.runtime.plan import make_plan
 from tests.support import ROOT, run
 
 INPUTS = ROOT / "tests/fixtures/inputs"
@@ -23,7 +23,7 @@ BASE = {"horizon": 20, "runs": 1, "arms": [0.2, 0.8]}
 @pytest.fixture
 def shown(capsys):
     def call(**keys):
-        print_inputs(make_plan(read_experiment(BASE | keys), "auto"))
+        print_inputs(SimpleNamespace(configurations=expand(read_experiment(BASE | keys))))
         return [" ".join(line.split()) for line in capsys.readouterr().out.splitlines()]
 
     return call
@@ -58,9 +58,15 @@ def test_check_prints_each_nodes_arms_and_the_fleet(shown):
     assert "0.25 of its own mean and 0.75 of the mean over the nodes" in " ".join(lines)
 
 
-def test_check_prints_the_world(shown):
-    world = {"name": "collisions", "sensing": False}
-    assert "sensing = false" in shown(world=world, nodes=2, algorithm="musical_chairs")[-2]
+def test_check_prints_the_world(shown, tmp_path):
+    (file := tmp_path / "tide.py").write_text(
+        "class Tide:\n"
+        "    def __init__(self, world, period): ...\n"
+        "    def pay(self, now, arms, awake): ...\n"
+    )
+    lines = shown(world={"name": f"{file}:Tide", "options": {"period": 7}}, algorithm="flooding")
+    assert lines[-2].startswith("World: ")
+    assert lines[-2].endswith("tide.py:Tide, period = 7")
 
 
 def test_the_diameter_is_exact_or_else_bounded(monkeypatch):
