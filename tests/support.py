@@ -72,10 +72,24 @@ LOCKSTEP = {
     "thompson": {"name": "thompson", "sync": {"first": 10, "ratio": 3}},
     "own": {"name": EXAMPLE_POLICY, "sync": {"every": 400}},
 }
-PROTOCOLS = [name for name in BUILT_IN if hasattr(built_in(name), "protocol")]
+# Each built-in protocol, and the world that it needs, if any.
+WORLD_OF = {
+    name: getattr(built_in(name).protocol, "needs_world", None)
+    for name in BUILT_IN
+    if hasattr(built_in(name), "protocol")
+}
+PROTOCOLS = [name for name, world in WORLD_OF.items() if not world]
 # A new lockstep algorithm is tested with its defaults, or with a schedule if it needs one to talk.
 LOCKSTEP |= {
     name: {"name": name} | ({} if built_in(name)().communicates else {"sync": {"budget": 2}})
     for name in BUILT_IN
-    if name not in (*LOCKSTEP, *PROTOCOLS, "phased_se")
+    if name not in (*LOCKSTEP, *WORLD_OF, "phased_se")
 }
+
+
+def at_home(name, experiment):
+    """The experiment for this algorithm, in any world that it needs."""
+    world = WORLD_OF.get(name)
+    if world == "linear":  # Each arm is an axis, and there are four.
+        world = {"name": world, "theta": [0.1, 0.3, 0.9, 0.2], "vectors": np.eye(4).tolist()}
+    return {"algorithm": name, "world": world} | experiment

@@ -18,9 +18,22 @@ BUILT_IN = {
     "coop_ucb2": "published.coop_ucb2:CoopUCB2",
     "batched_se": "published.batched_se:BatchedSE",
     "triggered": "published.triggered:Triggered",
+    "dducb": "published.dducb:DDUCB",
+    "dec_thompson": "published.dec_thompson:DecThompson",
+    "fed1_ucb": "published.fed1_ucb:Fed1UCB",
+    "fed_elim": "published.fed_elim:FedElim",
+    "on_demand": "published.on_demand:OnDemand",
+    "musical_chairs": "published.musical_chairs:MusicalChairs",
+    "mctopm": "published.mctopm:MCTopM",
+    "sic_mmab": "published.sic_mmab:SicMMAB",
+    "async_linucb": "published.async_linucb:AsyncLinUCB",
+    "dis_linucb": "published.dis_linucb:DisLinUCB",
     "dispatch": "published.dispatch.protocol:Dispatch",
     "alone": "published.alone:Alone",
 }
 
 # Each is a class whose parameters after `world` are its keys.
-WORLDS: dict[str, str] = {}
+WORLDS = {
+    "collisions": "published.collisions:Collisions",
+    "linear": "published.linear:Linear",
+}

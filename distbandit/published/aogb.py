@@ -6,7 +6,7 @@ explores less: mean + sqrt(ln f(t) / 2n) or its KL twin, with f(t) = 1 + t ln² 
 
 from dataclasses import dataclass
 from itertools import count
-from typing import Literal
+from typing import ClassVar, Literal
 
 from distbandit import LearnerSettings, Node
 
@@ -23,6 +23,8 @@ class AOGB:
     confidence: Literal["hoeffding", "kl"] = "hoeffding"  # It chooses the index,
     learner: LearnerSettings | None = None  # unless this replaces it.
 
+    refuses: ClassVar = {"arms that a node lacks": "it deals the arms out by the nodes' numbers"}
+
     async def node(self, node: Node) -> None:
         learner = node.learner(self.learner or _INDICES[self.confidence])
         share = -(-node.arms // node.nodes)
@@ -37,6 +39,7 @@ class AOGB:
                     else:
                         arms[share:] = favourite, advice
                 await learner.play(end - node.now, arms, wake=True)
-            favourite = int((learner.plays - earlier).argmax())
+            if (plays := learner.plays - earlier).any():  # It may have slept through the phase.
+                favourite = int(plays.argmax())
             if node.neighbours:
                 node.send(node.neighbours[node.rng.integers(len(node.neighbours))], None)

@@ -6,12 +6,14 @@ that trail. While it waits for the verdict, a node plays its best arm, and repor
 
 import math
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field, PositiveFloat
 
 from distbandit import Hub, Node
+
+_NEEDS_ALL = "each batch waits for a report from every node"
 
 
 @dataclass
@@ -21,6 +23,12 @@ class BatchedSE:
     batches: Annotated[int, Field(ge=1, le=1000)] = 3
     grid: Literal["minimax", "geometric"] = "minimax"
     gamma: PositiveFloat = 0.5  # It scales the square of the threshold.
+
+    eliminates: ClassVar = True
+    refuses: ClassVar = {
+        "arms that a node lacks": "every node plays every live arm",
+        **dict.fromkeys(("fleet.down", "fleet.liars.name", "network.drop"), _NEEDS_ALL),
+    }
 
     def end_of(self, batch: int, pulls: int) -> int:
         power = batch / self.batches
@@ -67,4 +75,6 @@ class BatchedSE:
             gaps = means.max(initial=-math.inf) - means
             trailing = (gaps > 0) & (gaps >= hub.scale / 2 * np.sqrt(level / counts))
             live = np.setdiff1d(live, sampled[trailing])
+            if len(sampled):
+                hub.answer(sampled[means.argmax()], timed=False)
             hub.send(hub.neighbours, live)

@@ -5,13 +5,21 @@ One node explores by KL-UCB, in passes. The others pull the arm that it last ann
 
 import math
 from dataclasses import dataclass
+from typing import ClassVar
 
 from distbandit import Node
+
+_SAID_ONCE = "an arm is announced once, so a node that misses that keeps a stale one for ever"
 
 
 @dataclass
 class DPE2:
     """A leader explores, and announces its best arm along a shortest-path tree."""
+
+    refuses: ClassVar = {
+        "arms that a node lacks": "all must be able to pull the leader's arm",
+        **dict.fromkeys(("fleet.down", "network.drop"), _SAID_ONCE),
+    }
 
     async def node(self, node: Node) -> None:
         leader, announced = node.coordinator_at, 0
@@ -29,12 +37,14 @@ class DPE2:
         announced, queue = 0, list(arms)
         while True:
             for arm in queue:
+                if not node.awake:
+                    await node.turn()
                 got = await node.pull(arm)
                 if got.count:
                     counts[arm] += 1
                     totals[arm] += got.total
                     means[arm] = totals[arm] / counts[arm]
-            level = math.log(node.now) + 4 * math.log(max(1, math.log(node.now)))
+            level = math.log(node.pulls) + 4 * math.log(max(1, math.log(node.pulls)))
             bar = means[announced]
             # An index exceeds the bar just if the bar is within the arm's confidence interval.
             listed = [

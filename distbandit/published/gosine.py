@@ -5,6 +5,7 @@ neighbour for the arm that it played most in its last phase, which may replace a
 """
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from pydantic import PositiveFloat
@@ -19,6 +20,8 @@ class GosInE:
     alpha: PositiveFloat = 4.0  # The index is mean + sqrt(alpha ln t / n),
     learner: LearnerSettings | None = None  # unless this replaces it.
 
+    refuses: ClassVar = {"arms that a node lacks": "it deals the arms out by the nodes' numbers"}
+
     async def node(self, node: Node) -> None:
         learner = node.learner(self.learner or {"name": "ucb", "alpha": self.alpha})
         share = -(-node.arms // node.nodes)
@@ -28,7 +31,8 @@ class GosInE:
         while True:
             await learner.play(phase**3 - node.now, kept + spares, wake=True)
             if node.now == phase**3:
-                plays, earlier = learner.plays - earlier, learner.plays.copy()
+                if (learner.plays > earlier).any():  # It may have slept through the phase.
+                    plays, earlier = learner.plays - earlier, learner.plays.copy()
                 phase += 1
                 if node.neighbours:
                     node.send(node.neighbours[node.rng.integers(len(node.neighbours))], None)

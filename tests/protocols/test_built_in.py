@@ -13,9 +13,19 @@ from distbandit.experiment.algorithms import built_in
 from distbandit.protocols.swarm.swarm import SwarmLearner
 from distbandit.published.dispatch.protocol import Dispatcher
 from distbandit.runtime import plan
-from tests.support import FIXED, PROTOCOLS, SPREAD, assert_same, refusal, run, trace
+from tests.support import (
+    FIXED,
+    PROTOCOLS,
+    SPREAD,
+    WORLD_OF,
+    assert_same,
+    at_home,
+    refusal,
+    run,
+    trace,
+)
 
-each_protocol = pytest.mark.parametrize("name", PROTOCOLS)
+each_protocol = pytest.mark.parametrize("name", WORLD_OF)
 MEANS = [0.1, 0.3, 0.9, 0.2]
 BASE = {"horizon": 300, "nodes": 4, "runs": 3, "arms": MEANS}
 ROUGH = {"latency": 6, "loss": 0.3, "jitter": 4, "topology": {"kind": "erdos_renyi", "p": 0.6}}
@@ -28,12 +38,15 @@ CONDITIONS = {
 }
 
 
-@each_protocol
+@pytest.mark.parametrize("name", PROTOCOLS)
 @pytest.mark.parametrize("condition", CONDITIONS)
 def test_it_learns(name, condition):
-    experiment = BASE | {"horizon": 600} | CONDITIONS[condition]
-    regret = run(algorithm=name, **experiment).summary["gap_regret_mean"][0]
-    at_random = 600 * experiment["nodes"] * 0.525 * (100 if condition == "gaussian" else 1)
+    """tests/published has the same for those that need a world."""
+    horizon = {"fed1_ucb": 4000, "fed_elim": 10_000}.get(name, 600)  # They explore for longer.
+    experiment = BASE | {"horizon": horizon} | CONDITIONS[condition]
+    prior = {"prior_mean": -150, "prior_sd": 100} if name == "dec_thompson" else {}
+    regret = run(algorithm={"name": name} | prior, **experiment).summary["gap_regret_mean"][0]
+    at_random = horizon * experiment["nodes"] * 0.525 * (100 if condition == "gaussian" else 1)
     assert 0 < regret < 0.5 * at_random
 
 
@@ -52,10 +65,20 @@ def test_it_learns(name, condition):
     ids=str,
 )
 def test_it_runs_on_odd_problems(name, odd):
-    assert run(algorithm=name, **BASE | {"runs": 1} | odd).runs["regret"].is_finite().all()
+    experiment = BASE | {"algorithm": name, "runs": 1, "world": WORLD_OF[name]} | odd
+    arms = experiment["arms"]
+    arms = experiment["arms"] = arms if isinstance(arms, dict) else {"means": arms}
+    if WORLD_OF[name] == "collisions":
+        experiment["nodes"] = len(arms.get("means", MEANS))
+    if WORLD_OF[name] == "linear":
+        experiment |= {
+            "arms": arms | {"kind": "gaussian", "sd": 1},
+            "horizon": min(experiment["horizon"], 50),
+        }
+    assert run(**experiment).runs["regret"].is_finite().all()
 
 
-@pytest.mark.parametrize("name", [name for name in PROTOCOLS if name != "dispatch"])
+@pytest.mark.parametrize("name", [name for name in WORLD_OF if name != "dispatch"])
 def test_a_copy_of_its_file_is_a_users_protocol_and_batches_change_nothing(
     name, tmp_path, monkeypatch
 ):
@@ -64,12 +87,11 @@ def test_a_copy_of_its_file_is_a_users_protocol_and_batches_change_nothing(
     for node in ast.walk(ast.parse(inspect.getsource(inspect.getmodule(kind)))):
         assert not (isinstance(node, ast.ImportFrom) and node.module.startswith("distbandit."))
         assert not (isinstance(node, ast.Attribute) and node.attr.startswith("_"))
-    experiment = BASE | {"horizon": 100, "network": ROUGH}
-    expected = run(algorithm=name, **experiment)
+    experiment = at_home(name, BASE | {"horizon": 100, "network": ROUGH})
+    expected = run(**experiment)
     monkeypatch.setattr(plan.Simulation, "batch_size", 1)
-    assert_same(
-        run(algorithm={"name": f"{copy}:{kind.__name__}", "label": name}, **experiment), expected
-    )
+    experiment["algorithm"] = {"name": f"{copy}:{kind.__name__}", "label": name}
+    assert_same(run(**experiment), expected)
 
 
 @pytest.mark.parametrize("name", [n for n in PROTOCOLS if "learner" in built_in(n).model_fields])

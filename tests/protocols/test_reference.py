@@ -2,12 +2,10 @@
 
 import json
 import math
-import tomllib
 
 import pytest
 
 import distbandit
-from distbandit.experiment.catalog import BUILT_IN
 from tests.support import ROOT, assert_agrees
 
 FILES = {path.stem: path for path in ROOT.glob("tests/reference/*/*.toml")}
@@ -15,10 +13,8 @@ EXPECTED = {
     case: expected
     for path in sorted(ROOT.glob("tests/reference/*/expected.json"))
     for case, expected in json.loads(path.read_text()).items()
-    if not case.startswith("published")
-    or tomllib.loads(FILES[case].read_text())["algorithm"]["name"] in BUILT_IN
 }
-LONG = {"dpe2", "fed_elim", "on_demand", "sic_mmab", "async_linucb", "dis_linucb", "musical_chairs"}
+LONG = {"dpe2", "fed_elim", "on_demand", "sic_mmab", "async_linucb", "dis_linucb"}
 LONG = {"fleet-one", *(f"published-{name}" for name in LONG)}
 CASES = [pytest.param(case, "auto", marks=[pytest.mark.slow] * (case in LONG)) for case in EXPECTED]
 CASES += [(case, "step") for case in EXPECTED if case.startswith("engine")]
