@@ -12,7 +12,7 @@ class Collisions:
     """Nodes on the same arm earn 0, and their signal is 1."""
 
     def __init__(self, world: Setting, sensing: bool = True, signal: bool = True) -> None:
-        """With `sensing` they still see a draw of the arm, and without `signal` are not told."""
+        """With `sensing` they still see the arm's draw, and without `signal` are not told."""
         if (least := np.nanmin(world.means)) < 0:
             raise InputError(
                 f"an arm has the mean {least:g}, so a collision, which earns 0, would be a gain. "
@@ -34,7 +34,11 @@ class Collisions:
         self.collisions += collided.sum(axis=1)
         self.world.record("collisions", self.collisions)
         means = self.means[self.runs, self.nodes, arms]
-        seen = self.world.draw(means)
+        # Nodes that collide see one draw, that of any of them, if their means are the same.
+        one_on = np.empty(places.max() + 1, int)
+        one_on[places] = self.nodes
+        one, seen = (self.runs, one_on[places]), self.world.draw(means)
+        seen = np.where(means == means[one], seen[one], seen)
         return Pay(
             worth=np.where(collided, 0, means),
             best=self.best,

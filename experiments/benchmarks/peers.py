@@ -12,9 +12,36 @@ import time
 import numpy as np
 
 
+def mctopm(means, horizon, nodes=3):
+    """Its players in a bare loop, with the collisions that its Evaluator would report to them."""
+    from SMPyBandits import Policies, PoliciesMultiPlayers
+
+    def one_run(seed):
+        random.seed(seed)
+        np.random.seed(seed)  # noqa: NPY002 (its policies use the global state)
+        players = PoliciesMultiPlayers.MCTopM(nodes, len(means), Policies.UCB).children
+        for player in players:
+            player.startGame()
+        reward = 0.0
+        for _ in range(horizon):
+            arms = [player.choice() for player in players]
+            draws = {arm: float(random.random() < means[arm]) for arm in arms}
+            for player, arm in zip(players, arms, strict=True):
+                if arms.count(arm) > 1:
+                    player.handleCollision(arm, draws[arm])
+                else:
+                    player.getReward(arm, draws[arm])
+                    reward += means[arm]
+        return horizon * sum(sorted(means)[-nodes:]) - reward
+
+    return lambda seeds: [one_run(seed) for seed in seeds]
+
+
 def smpybandits(name, means, horizon):
     from SMPyBandits import Policies
 
+    if name == "mctopm":
+        return mctopm(means, horizon)
     make = {
         "ucb1": lambda: Policies.UCB(len(means)),
         "moss": lambda: Policies.MOSSH(len(means), horizon),

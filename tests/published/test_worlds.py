@@ -44,6 +44,14 @@ def test_nodes_that_collide_earn_nothing(keys, seen, told):
     assert runs.select("regret", "collisions", "seen", "told").rows() == [(15, 20, seen, told)] * 2
 
 
+def test_nodes_that_collide_see_one_draw_unless_their_means_differ():
+    arms = {"kind": "gaussian", "sd": 1, "means": [[1, 1], [1, 1], [2, 1], [1, 1], [1, 1]]}
+    for seats, kinds in (([0, 0, 1, 1, 0], 2), ([0, 1, 0, 1, 1], 3)):
+        algorithm = {"policy": Sitting, "options": {"arms": seats}}
+        pulls = trace(horizon=2, nodes=5, arms=arms, world="collisions", algorithm=algorithm).pulls
+        assert pulls["reward"].n_unique() == 2 * kinds
+
+
 def test_the_best_assignment_is_of_the_awake_nodes_to_arms_that_they_have():
     means = np.random.default_rng(1).random((3, 4)).round(2)
     means[0, means[0].argmax()] = means[1, 0] = np.nan
