@@ -12,6 +12,8 @@ from pydantic import Field
 
 from distbandit import Swarm
 
+_LEAKS = "the shares that go to a node that does not gossip back are lost, so all would forget"
+
 
 @dataclass
 class DecThompson:
@@ -20,9 +22,7 @@ class DecThompson:
     prior_mean: Annotated[float, Field(ge=-1e15, le=1e15)] = 0.0  # For Gaussian arms,
     prior_sd: Annotated[float, Field(ge=1e-15, le=1e15)] = 1.0  # and this too.
 
-    refuses: ClassVar = {
-        "fleet.down": "the shares that it gossips to a node that is down are lost, so all forget"
-    }
+    refuses: ClassVar = dict.fromkeys(("fleet.down", "fleet.liars.name"), _LEAKS)
 
     async def swarm(self, swarm: Swarm) -> None:
         rows, table = np.arange(swarm.rows), np.zeros((swarm.rows, 2, swarm.arms))  # counts, sums

@@ -1,5 +1,7 @@
 """Whatever is given either runs to finite, consistent results or is refused with a message."""
 
+import warnings
+
 import numpy as np
 import pytest
 from hypothesis import event, given, settings
@@ -8,7 +10,9 @@ from hypothesis import strategies as st
 import distbandit
 from distbandit.experiment.algorithms import built_in
 from distbandit.experiment.catalog import BUILT_IN
-from tests.support import LOCKSTEP
+from distbandit.experiment.file import read_experiment
+from distbandit.experiment.sweep import expand
+from tests.support import LOCKSTEP, WORLD_OF
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -125,6 +129,58 @@ def test_experiments_with_a_strange_value(experiment, key, value, swept):
         check(experiment | {"sweep": {key: [value]}})
     else:
         check(experiment, {key: value})
+
+
+@st.composite
+def fleets_in_worlds(draw):
+    name = draw(st.sampled_from([*WORLD_OF]))
+    world = WORLD_OF[name] or draw(st.sampled_from([None, None, "collisions", "linear"]))
+    nodes, count = draw(st.integers(1, 4)), draw(st.integers(1, 5))
+    cells = st.sampled_from([0, 0.3, 0.7, 1] + ["none"] * draw(st.booleans()))
+    row = st.lists(cells, min_size=count, max_size=count)
+    arms = draw(
+        st.just({"count": count}) | st.builds(dict, means=st.tuples(*[row] * nodes).map(list))
+    )
+    if world == "linear" or draw(st.booleans()):
+        arms = arms | {"kind": "gaussian", "sd": 0.5}
+    fleet = {
+        "rate": st.lists(st.sampled_from([1, 0.5, 0.01]), min_size=nodes, max_size=nodes),
+        "timing": st.sampled_from(["random", "one"]),
+        "down": st.just([{"count": 1, "after": 5}]) | st.just([{"count": nodes, "until": 20}]),
+        "liars": st.just({"count": nodes // 2}),
+    }
+    network = {
+        "latency": st.just(3),
+        "jitter": st.just(2),
+        "loss": st.just(0.3),
+        "bandwidth": st.just(5),
+        "drop": st.sampled_from([0.3, 1]),
+        "topology": st.sampled_from(["line", "star"]),
+    }
+    return {
+        "algorithm": name,
+        "horizon": draw(st.sampled_from([1, 7, 120])),
+        "nodes": nodes,
+        "runs": 2,
+        "arms": arms,
+        "world": world,
+        "impairment": draw(st.sampled_from([None, {"window": 4, "d": 2}])),
+        "fleet": draw(st.fixed_dictionaries({}, optional=fleet)),
+        "network": draw(st.fixed_dictionaries({}, optional=network)),
+    }
+
+
+@settings(max_examples=200)
+@given(fleets_in_worlds())
+def test_a_built_in_protocol_is_refused_beforehand_or_runs_to_the_end(experiment):
+    try:
+        expand(read_experiment(experiment, warn=lambda text: None))
+    except distbandit.InputError:
+        event("refused")
+        return
+    with warnings.catch_warnings(action="error", category=RuntimeWarning):
+        runs = distbandit.run(experiment, "inline").runs
+    assert np.isfinite(runs.select("regret", "gap_regret", "reward", "bytes").to_numpy()).all()
 
 
 HEADERS = ["mean", "clicks", "impressions", "name", "CTR %", "", "x"]
