@@ -1,7 +1,9 @@
 """From the family of a lockstep algorithm to its nodes and its coordinator."""
 
-from typing import Protocol
+from collections.abc import Sequence
+from fractions import Fraction
 
+from distbandit.algorithms.coordinator import Coordinator
 from distbandit.algorithms.nodes import Nodes
 from distbandit.algorithms.phased.coordinator import PhasedCoordinator
 from distbandit.algorithms.phased.nodes import PhasedNodes
@@ -12,38 +14,25 @@ from distbandit.algorithms.pooled.nodes import Compiled, CompiledNodes
 from distbandit.algorithms.pooled.own import OwnNodes
 from distbandit.algorithms.problem import Problem
 from distbandit.bandit.compiled import Array
-from distbandit.bandit.streams import Key
-from distbandit.experiment.algorithms import Algorithm, OwnPolicy
-from distbandit.network.messages import Messages
+from distbandit.experiment.algorithms import Algorithm, OwnPolicy, Pooled
 from distbandit.usercode.user_code import UserCode
 
 
-class Coordinator(Protocol):
-    """The coordinator of every run in a batch."""
-
-    def begin(self, key: Key) -> Messages:
-        """The first deal, which follows from the experiment and is free."""
-
-    def answer(self, reports: Messages, live: Array, key: Key, phase: int) -> Messages:
-        """The replies, in the runs that are not over."""
-
-    def remaining(self) -> Array:
-        """Which arms it has not dropped. It broadcasts to [runs, K]."""
-
-
-def new_coordinator(settings: Algorithm, problem: Problem, runs: int) -> Coordinator:
+def new_coordinator(
+    settings: Algorithm, problem: Problem, runs: int, rates: Sequence[Fraction] = ()
+) -> Coordinator:
     if isinstance(settings, Phased):
-        return PhasedCoordinator(Schedule(settings, problem), runs)
-    return PoolingCoordinator(problem, runs)
+        return PhasedCoordinator(Schedule(settings, problem), runs, rates)
+    assert isinstance(settings, Pooled)
+    return PoolingCoordinator(settings.sync, problem, runs)
 
 
-def new_nodes(
-    settings: Algorithm, code: UserCode | None, problem: Problem, runs: int, nodes: int
-) -> Nodes:
+def new_nodes(settings: Algorithm, code: UserCode | None, problem: Problem, starts: Array) -> Nodes:
+    """`starts` is [runs, nodes]: each node's own rounds before this problem."""
     if isinstance(settings, Phased):
-        return PhasedNodes(Schedule(settings, problem), runs, nodes)
+        return PhasedNodes(Schedule(settings, problem), *starts.shape)
     if isinstance(settings, Compiled):
-        return CompiledNodes(settings, problem, runs, nodes)
+        return CompiledNodes(settings, problem, starts)
     assert isinstance(settings, OwnPolicy)
     assert code
-    return OwnNodes(settings, code, problem, runs, nodes)
+    return OwnNodes(settings, code, problem, starts)

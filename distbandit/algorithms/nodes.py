@@ -27,7 +27,7 @@ SLOT = np.dtype(
         ("new_count", "i8"),  # the part that is not yet reported
         ("new_total", "f8"),
         ("plays", "i8"),  # its own pulls, where a protocol may ask for them
-        ("dropped", "i8"),  # the round in which the node dropped it, or 0
+        ("dropped", "i8"),  # the own round in which the node dropped it, or 0
     ]
 )
 
@@ -45,12 +45,16 @@ class Nodes(ABC):
         """Take in the coordinator's messages."""
 
     @abstractmethod
-    def play(self, world: World, key: Key, phase: int, rounds: Array) -> None:
-        """Play each run from its round in `rounds` to the next sync, or to the end."""
+    def play(self, world: World, key: Key, phase: int, stops: Array) -> None:
+        """Play each node until its own round in `stops`."""
 
     @abstractmethod
-    def report(self, key: Key, phase: int, live: Array) -> Messages:
-        """The messages to the coordinator, in the runs that are not over."""
+    def report(self, key: Key, phase: int, senders: Array) -> Messages:
+        """The messages to the coordinator. Only those in the mask have news."""
+
+    def forfeit(self, late: Array) -> None:
+        """The unreported samples of the nodes in this mask will reach no one else."""
+        self.slots["new_count"][late], self.slots["new_total"][late] = 0, 0.0
 
     def unreported(self) -> Messages:
         """The samples that they have not reported, and the arms that they have dropped."""
@@ -63,10 +67,10 @@ class Nodes(ABC):
         """Pass the rounds of a sync, learning nothing."""
         _wait(world, key, self.slots, self.sizes, until, playing)
 
-    def _news(self, live: Array, with_drops: bool, bits: int = 0) -> Messages:
+    def _news(self, senders: Array, with_drops: bool, bits: int = 0) -> Messages:
         runs, nodes = self.sizes.shape
         messages = blank_messages(runs, nodes, int(self.sizes.sum()), bits)
-        sizes = self.sizes * live[:, None]
+        sizes = self.sizes * senders
         return trimmed(messages, _write_news(messages, self.slots, sizes, with_drops))
 
 
@@ -103,9 +107,9 @@ def _wait(
         bandit = enter(world, key, run, node, WAITING)
         if playing:
             arm = _best_known(slots[run, node, : sizes[run, node]])
-            hold(bandit, arm, int(until[run]), now(bandit))
+            hold(bandit, arm, int(until[run, node]), now(bandit))
         else:
-            idle(bandit, int(until[run]) - now(bandit))
+            idle(bandit, int(until[run, node]) - now(bandit))
         leave(bandit)
 
 

@@ -10,6 +10,7 @@ from distbandit.errors import BadKey
 from distbandit.experiment.base import Choice, Count, Flag, OrNone, Section, whole
 from distbandit.experiment.catalog import BUILT_IN
 from distbandit.experiment.fields import class_at, section_for
+from distbandit.limits import MAX_PULLS
 from distbandit.spelling import canonical, suggest
 
 Bounds = Choice[Literal["hoeffding", "kl"]]
@@ -81,6 +82,8 @@ class Lockstep(Algorithm):
 
     anytime: Flag = False
     """Run without knowing the horizon, by the doubling trick."""
+    deadline: OrNone[Annotated[int, *whole(0, MAX_PULLS)]] = None
+    """A sync waits at most this many rounds for a node that is down. For ever, by default."""
 
     needs_horizon: ClassVar[bool] = True
     refuses: ClassVar[dict[str, str]] = {
@@ -88,8 +91,6 @@ class Lockstep(Algorithm):
         "arms that a node lacks": 'any node must be able to pull any arm. Try "alone"',
         "fleet.liars.name": "liars with a protocol of their own can only be among protocols",
         "network.drop": "a sync needs every message. Use network.loss, which sends them again",
-        "fleet.rate": "its nodes keep one pace",
-        "fleet.down": "its nodes keep one pace",
     }
 
     @property

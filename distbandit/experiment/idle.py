@@ -129,6 +129,17 @@ def _rules(experiment: Experiment) -> Iterator[_Rule]:
 
 
 def _fleet_rules() -> Iterator[_Rule]:
+    for is_used, reason in (
+        (_syncs, "there is no sync to wait for. A pooled algorithm needs sync for that"),
+        (lambda each: _syncs(each) and each.fleet.outages, "no node is ever down"),
+    ):
+        yield _Rule("algorithm.deadline", _has_deadline, is_used, reason)
+    yield _Rule(
+        'algorithm.partition = "by_rate"',
+        lambda each: getattr(each.algorithm, "partition", None) == "by_rate",
+        lambda each: len({*each.fleet.rates}) > 1,
+        "all nodes have the same rate",
+    )
     yield _Rule(
         "fleet.timing",
         lambda each: each.fleet.timing == "random",
@@ -167,6 +178,10 @@ def _has_named_graph(each: Configuration) -> bool:
 
 def _syncs(each: Configuration) -> bool:
     return each.communicates and not each.is_protocol
+
+
+def _has_deadline(each: Configuration) -> bool:
+    return isinstance(each.algorithm, Lockstep) and each.algorithm.deadline is not None
 
 
 def _restarts(each: Configuration) -> bool:

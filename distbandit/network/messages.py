@@ -1,6 +1,7 @@
 """Messages for a batch of runs, as packed arrays.
 
-A message is a list of entries, each about one arm, and two numbers. `wire` defines its encoding.
+A message is a list of entries, each about one arm, two numbers, and on a fleet perhaps a plan.
+`wire` defines its encoding.
 """
 
 from collections.abc import Sequence
@@ -27,6 +28,17 @@ _HEAD = np.dtype(
         ("error", "i8"),  # in a deal with `bits`: how many levels a mean may be off
     ]
 )
+# What a node cannot work out alone on a fleet. With a quota, the arms sent replace those it holds.
+PLAN = np.dtype(
+    [
+        ("pulls", "i8"),  # in the phase
+        ("quota", "i8"),  # the pulls of a whole arm
+        ("first_part", "i8"),  # the pulls of its last one or two arms, which other nodes share
+        ("second_part", "i8"),
+        ("phase", "i8"),  # for a node that has missed a sync
+        ("until", "i8"),  # for one that joins a phase under way: the last round of that
+    ]
+)
 
 
 class Messages(NamedTuple):
@@ -35,10 +47,17 @@ class Messages(NamedTuple):
     heads: Records  # [runs, nodes]
     entries: Records
     bits: int  # 0 for exact sums. Both ends know it from the experiment, so it is not sent.
+    plans: Records = np.zeros((0, 0), PLAN)  # [runs, nodes], or empty if no message has one
 
 
 def blank_messages(runs: int, nodes: int, capacity: int, bits: int = 0) -> Messages:
     return Messages(np.zeros((runs, nodes), _HEAD), np.empty(capacity, _ENTRY), bits)
+
+
+def with_plans(messages: Messages) -> Messages:
+    if len(messages.plans):
+        return messages
+    return messages._replace(plans=np.zeros(messages.heads.shape, PLAN))
 
 
 def packed(chosen: Array, **fields: Array) -> Messages:
@@ -47,6 +66,7 @@ def packed(chosen: Array, **fields: Array) -> Messages:
     messages = blank_messages(len(lengths), lengths.shape[1], int(lengths.sum()))
     messages.heads["stop"] = lengths.cumsum().reshape(lengths.shape)
     messages.heads["start"] = messages.heads["stop"] - lengths
+    messages.entries["removed"] = False
     for name, values in fields.items():
         messages.entries[name] = np.broadcast_to(values, chosen.shape)[chosen]
     return messages
@@ -79,11 +99,12 @@ def select(messages: Messages, nodes: range) -> Messages:
     places = np.arange(stops[-1]) + np.repeat(heads["stop"].ravel() - stops, lengths)
     heads["stop"] = stops.reshape(heads.shape)
     heads["start"] = (stops - lengths).reshape(heads.shape)
-    return Messages(heads, messages.entries.take(places), messages.bits)
+    plans = messages.plans[:, nodes.start : nodes.stop].copy()
+    return Messages(heads, messages.entries.take(places), messages.bits, plans)
 
 
 def join(parts: Sequence[Messages]) -> Messages:
-    """The messages of consecutive groups of nodes, as one batch."""
+    """The messages from consecutive groups of nodes, as one batch. Nodes send no plans."""
     heads = np.concatenate([part.heads for part in parts], axis=1)
     starts = np.cumsum([0] + [len(part.entries) for part in parts[:-1]])
     shifts = np.repeat(starts, [part.heads.shape[1] for part in parts])

@@ -20,12 +20,15 @@ from distbandit.network.messages import Messages
 from distbandit.network.routes import routes_of
 from distbandit.network.wire import sizes
 
+NEVER = 2**62
+_LONGEST = 2.0**61  # delay, which added to NEVER still does not overflow
 _UPLINK = np.dtype([("parent", "i8"), ("latency", "i8")])
 _WAY = np.dtype(
     [
         ("hops", "i8"),
         ("attempts", "i8"),  # on all links together
-        ("delay", "f8"),
+        ("bytes", "i8"),
+        ("delay", "i8"),
         ("link_messages", "i8"),  # all that crossed this node's link towards the coordinator
         ("link_bytes", "i8"),
     ]
@@ -36,7 +39,12 @@ class Passage(NamedTuple):
     """The way of each message in one direction. The arrays are [runs, nodes]."""
 
     messages: Messages
-    ways: Records
+    ways: Records  # with no hops where none was sent
+    sent: Array  # or [runs, 1]
+    down: bool
+
+    def arrivals(self) -> Array:
+        return np.asarray(np.minimum(self.sent + self.ways["delay"], NEVER))
 
 
 class _Lines(NamedTuple):
@@ -57,18 +65,43 @@ class Syncs:
 
     def sync(
         self, reports: Messages, deals: Messages, rounds: Array, live: Array, key: Key
-    ) -> tuple[Passage, Passage]:
-        """Carry and charge a sync for each live run. It begins after `rounds`."""
-        up, down = (
-            self._carry(reports, live, key, LOSS_UP),
-            self._carry(deals, live, key, LOSS_DOWN),
-        )
+    ) -> tuple[Passage, Passage, Array]:
+        """A whole sync for each live run, in which all report after `rounds`, and when it ends."""
+        up = self.carry(reports, live[:, None], rounds[:, None], key, False)
+        answered = rounds + up.ways["delay"].max(axis=1)
+        down = self.carry(deals, live[:, None], answered[:, None], key, True)
         charges = np.ones((len(rounds), len(TRAFFIC)))
         charges[:, 1] = (up.ways["attempts"] + down.ways["attempts"]).sum(axis=1)
-        charges[:, 2] = up.ways["link_bytes"].sum(axis=1)
-        charges[:, 3] = down.ways["link_bytes"].sum(axis=1)
+        charges[:, 2] = up.ways["bytes"].sum(axis=1)
+        charges[:, 3] = down.ways["bytes"].sum(axis=1)
         self._charges[live, self._checkpoints.searchsorted(rounds[live] + 1)] += charges[live]
-        return up, down
+        return up, down, answered + down.ways["delay"].max(axis=1)
+
+    def carry(self, messages: Messages, whose: Array, sent: Array, key: Key, down: bool) -> Passage:
+        """The messages to or from the nodes in a mask, which is [runs, nodes] or [runs, 1]."""
+        lengths, ways = sizes(messages), np.zeros(messages.heads.shape, _WAY)
+        lines = _Lines(self._uplinks, self._conditions, new_streams(), self.by_node)
+        whose = np.ascontiguousarray(whose)
+        _carry(ways, lengths, whose, lines, key, LOSS_DOWN if down else LOSS_UP)
+        return Passage(messages, ways, sent, down)
+
+    def charge(self, passage: Passage, times: Array) -> None:
+        """For what was carried, each message at its own time."""
+        sent = passage.ways["hops"] > 0
+        places = self._checkpoints.searchsorted(np.broadcast_to(times, sent.shape)[sent] + 1)
+        for meter, name in ((1, "attempts"), (2 + passage.down, "bytes")):
+            np.add.at(self._charges, (sent.nonzero()[0], places, meter), passage.ways[name][sent])
+
+    def count(self, times: Array, live: Array) -> None:
+        """A sync in each live run."""
+        self._charges[live, self._checkpoints.searchsorted(times[live] + 1), 0] += 1
+
+    @cached_property
+    def latencies(self) -> Array:
+        """Of each node's path to the coordinator: [runs, nodes] or [1, nodes]."""
+        latencies = np.zeros(self._uplinks.shape, np.int64)
+        _add_up_paths(latencies, self._uplinks)
+        return latencies
 
     def traffic(self) -> Array:
         """[runs, C, TRAFFIC]: the totals of the syncs begun by each checkpoint."""
@@ -84,21 +117,24 @@ class Syncs:
             rows.append([(parent, routes.link_latency(node, parent)) for node, parent in hops])
         return np.array(rows, _UPLINK)
 
-    def _carry(self, messages: Messages, live: Array, key: Key, purpose: int) -> Passage:
-        lengths, ways = sizes(messages), np.zeros(messages.heads.shape, _WAY)
-        lines = _Lines(self._uplinks, self._conditions, new_streams(), self.by_node)
-        _carry(ways, lengths, live, lines, key, purpose)
-        return Passage(messages, ways)
+
+@kernel
+def _add_up_paths(latencies: Array, uplinks: Records) -> None:
+    for run, node in np.ndindex(latencies.shape):
+        at = node
+        while at < uplinks.shape[1]:
+            latencies[run, node] = min(latencies[run, node] + uplinks[run, at].latency, NEVER // 2)
+            at = uplinks[run, at].parent
 
 
 @kernel
 def _carry(
-    ways: Records, lengths: Array, live: Array, lines: _Lines, key: Key, purpose: int
+    ways: Records, lengths: Array, whose: Array, lines: _Lines, key: Key, purpose: int
 ) -> None:
     uplinks, conditions, streams, by_node = lines
     meter = 0 if purpose == LOSS_UP else 2
     for run, node in np.ndindex(ways.shape):
-        if not live[run]:
+        if not whose[run, min(node, whose.shape[1] - 1)]:
             continue
         if conditions.loss or conditions.jitter:
             open_stream(streams, key, run, node, purpose)
@@ -113,6 +149,7 @@ def _carry(
             at = tree[at].parent
         # Nothing is ahead of it, as a sync waits for all its messages.
         size = int(lengths[run, node])
-        way.delay = arrival(conditions, (0, size), size, way.hops, underway)
+        way.delay = int(min(arrival(conditions, (0, size), size, way.hops, underway), _LONGEST))
+        way.bytes = way.attempts * size
         by_node[run, node, meter] += way.attempts
-        by_node[run, node, meter + 1] += way.attempts * lengths[run, node]
+        by_node[run, node, meter + 1] += way.bytes

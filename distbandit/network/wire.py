@@ -1,8 +1,9 @@
 """The msgpack encoding of a message, and its length by formula.
 
-A message is the array [arms, counts, values, removed, active, error], without the empty and zero
-fields at its end. A whole sum is an integer and any other a 64-bit float. With `bits`, the values
-are one binary string of levels, most significant bit first.
+A message is the array [arms, counts, values, removed, active, error, plan], without the empty and
+zero fields at its end. A whole sum is an integer and any other a 64-bit float. With `bits`, the
+values are one binary string of levels, most significant bit first. A plan is the array of the
+fields of `PLAN`, without the zeros at its end.
 """
 
 from typing import Any
@@ -11,9 +12,9 @@ import msgpack
 import numpy as np
 
 from distbandit.bandit.compiled import Array, Record, Records, helper, inlined, kernel
-from distbandit.network.messages import Messages
+from distbandit.network.messages import PLAN, Messages
 
-_FIELDS = ("arms", "counts", "values", "removed", "active", "error")
+_FIELDS = ("arms", "counts", "values", "removed", "active", "error", "plan")
 _LARGEST_WHOLE = 2.0**53
 
 
@@ -27,10 +28,15 @@ def encode(messages: Messages, run: int, node: int) -> bytes:
         values = np.packbits(digits).tobytes()
     removed = entries["arm"][entries["removed"]].tolist()
     fields = [kept["arm"].tolist(), kept["count"].tolist(), values, removed]
-    fields += [int(head["active"]), int(head["error"])]
+    plan = list(messages.plans[run, node].tolist()) if len(messages.plans) else []
+    fields += [int(head["active"]), int(head["error"]), _stripped(plan)]
+    return bytes(msgpack.packb(_stripped(fields)))
+
+
+def _stripped(fields: list[Any]) -> list[Any]:
     while fields and not fields[-1]:
         fields.pop()
-    return bytes(msgpack.packb(fields))
+    return fields
 
 
 def decode(data: bytes, bits: int) -> dict[str, Any]:
@@ -40,6 +46,9 @@ def decode(data: bytes, bits: int) -> dict[str, Any]:
         digits = np.unpackbits(np.frombuffer(fields["values"], np.uint8))
         rows = digits[: bits * len(fields["arms"])].reshape(-1, bits)
         fields["values"] = (rows @ (1 << np.arange(bits)[::-1])).tolist()
+    if "plan" in fields:
+        named = zip(PLAN.names or (), fields["plan"], strict=False)
+        fields["plan"] = {name: value for name, value in named if value}
     renamed = {"values": "levels" if bits else "sums"}
     return {renamed.get(name, name): value for name, value in fields.items()}
 
@@ -55,12 +64,23 @@ def sizes(messages: Messages) -> Array:
 def _fill_sizes(lengths: Array, messages: Messages) -> None:
     for run, node in np.ndindex(lengths.shape):
         head = messages.heads[run, node]
-        lengths[run, node] = _size(head, messages.entries[head.start : head.stop], messages.bits)
+        plan = _plan_size(messages.plans[run, node]) if len(messages.plans) else 0
+        entries = messages.entries[head.start : head.stop]
+        lengths[run, node] = _size(head, entries, messages.bits, plan)
 
 
 @helper
-def _size(head: Record, entries: Records, bits: int) -> int:
-    size, kept = 1, 0
+def _plan_size(plan: Record) -> int:
+    size = 0
+    for value in plan.until, plan.phase, plan.second_part, plan.first_part, plan.quota, plan.pulls:
+        if size or value:
+            size += integer_size(value)
+    return size + (size > 0)
+
+
+@helper
+def _size(head: Record, entries: Records, bits: int, plan: int) -> int:
+    size, kept = 1 + plan, 0
     for entry in entries:
         size += integer_size(entry.arm)
         if not entry.removed:
@@ -69,14 +89,14 @@ def _size(head: Record, entries: Records, bits: int) -> int:
             if not bits:
                 size += integer_size(int(entry.value)) if _is_whole(entry.value) else 9
     removed = len(entries) - kept
-    if kept or removed or head.active or head.error:
+    if kept or removed or head.active or head.error or plan:
         size += 2 * _array_header(kept)
         size += _binary_size((kept * bits + 7) // 8) if bits else _array_header(kept)
-    if removed or head.active or head.error:
+    if removed or head.active or head.error or plan:
         size += _array_header(removed)
-    if head.active or head.error:
+    if head.active or head.error or plan:
         size += integer_size(head.active)
-    if head.error:
+    if head.error or plan:
         size += integer_size(head.error)
     return size
 

@@ -19,6 +19,7 @@ from distbandit.report.style import (
     number_ticks,
     styled,
 )
+from distbandit.results.trace.outages import while_up
 from distbandit.results.trace.story import Trace
 
 _MOST_ARMS = 60
@@ -55,7 +56,7 @@ def timeline_figure(trace: Trace) -> Figure:
     ends = pl.coalesce("dropped_in", "last_round")
     _bars(axes, rows.with_columns(start="first_round", stop=ends), colours, 0.22)
     played, meaning = _played(trace, rows)
-    _bars(axes, played, colours, 1)
+    _bars(axes, while_up(played, trace.outages, "start", "stop"), colours, 1)
     entries += [(Patch(color="#555555"), meaning), (Patch(color="#555555", alpha=0.22), "owned")]
     for how, marker in (("locally", "x"), ("globally", "d")):
         if len(drops := rows.filter(dropped=how)):
@@ -102,7 +103,7 @@ def _bars(axes: Axes, rows: pl.DataFrame, colours: np.ndarray, alpha: float) -> 
 
 
 def _axes(axes: Axes, trace: Trace, names: list[str], arms: int) -> None:
-    ends = trace.phases["last_round"].unique().sort().to_numpy()
+    ends = np.unique(trace.phases.group_by("phase").agg(pl.max("last_round"))["last_round"])
     axes.set_xlabel("Round")
     if len(ends) <= 40:
         for end in ends[:-1]:

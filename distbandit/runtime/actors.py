@@ -7,7 +7,7 @@ import numpy as np
 import ray
 from ray.exceptions import RayTaskError
 
-from distbandit.network.messages import Messages, join, select
+from distbandit.network.messages import Messages, join
 from distbandit.runtime.batch import Accounts, Batch, Outcome
 from distbandit.runtime.events import Worker, this_worker
 from distbandit.runtime.host import Delivery, Host, Reply
@@ -113,12 +113,7 @@ class CoordinatorActor:
 
 
 def _share_of(deliveries: dict[int, Delivery], nodes: range) -> bytes:
-    return pack(
-        {
-            place: delivery._replace(messages=select(delivery.messages, nodes))
-            for place, delivery in deliveries.items()
-        }
-    )
+    return pack({place: delivery.to(nodes) for place, delivery in deliveries.items()})
 
 
 def _join_replies(replies: list[Reply]) -> Reply:
@@ -131,7 +126,7 @@ def _join_replies(replies: list[Reply]) -> Reply:
         joined = Accounts(np.hstack(curves), np.hstack(rewards), np.sum(plays, axis=0))
     reports = _join_messages([reply.reports for reply in replies])
     unreported = _join_messages([reply.unreported for reply in replies])
-    return Reply(replies[0].rounds, reports, joined, unreported)
+    return Reply(reports, joined, unreported)
 
 
 def _join_messages(parts: list[Messages | None]) -> Messages | None:

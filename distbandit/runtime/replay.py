@@ -1,17 +1,20 @@
 """One run again, in this process, keeping what happened in it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
+
+import numpy as np
 
 from distbandit.algorithms.problem import Problem
 from distbandit.bandit.compiled import Array, Records
 from distbandit.bandit.truth import order_of
 from distbandit.bandit.world import World
-from distbandit.network.syncs import Passage
+from distbandit.network.messages import with_plans
 from distbandit.protocols.mistakes import Mistake
 from distbandit.protocols.post import Sent
 from distbandit.protocols.puller import Span
 from distbandit.protocols.scene import Company
+from distbandit.runtime.barrier import Minutes
 from distbandit.runtime.batch import Batch, Outcome
 from distbandit.runtime.host import Delivery, Host, Reply
 from distbandit.runtime.protocol_runs import simulate_protocol
@@ -26,10 +29,11 @@ _MOST_LETTERS = 10**6
 class Phase:
     problem: Problem
     number: int  # from 1 in each problem
-    start: int  # it is played from the round after this one
-    stop: int
+    begins: Array  # [nodes]: each plays it from its own round after this one
+    stops: Array
     shares: list[Records]  # each node's slots at its end
-    sync: list[Passage] = field(default_factory=list)  # up and down, if a sync followed
+    plans: Records  # [nodes]
+    minutes: Minutes
 
 
 class Replay(NamedTuple):
@@ -84,14 +88,19 @@ def _replay_protocol(batch: Batch) -> Replay:
 def _replay_lockstep(batch: Batch) -> Replay:
     host = Host(batch, range(batch.configuration.nodes))
     phases: list[Phase] = []
+    log: list[Minutes] = []
 
     def exchange(delivery: Delivery) -> Reply:
         reply = host.exchange(delivery)
         held = zip(host.nodes.slots[0], host.nodes.sizes[0], strict=True)
         shares = [slots[:size].copy() for slots, size in held]
-        start, stop = int(delivery.arrivals[0]), int(reply.rounds[0])
-        phases.append(Phase(delivery.problem, delivery.phase, start, stop, shares))
+        rounds = (np.broadcast_to(own[0], len(shares)) for own in (delivery.begins, delivery.stops))
+        begins, stops = rounds
+        plans = with_plans(delivery.messages).plans[0]
+        phases.append(
+            Phase(delivery.problem, delivery.phase, begins, stops, shares, plans, log[-1])
+        )
         return reply
 
-    outcome = simulate(batch, exchange, lambda *ways: phases[-1].sync.extend(ways))
+    outcome = simulate(batch, exchange, log)
     return Replay(outcome, host.world, order_of(batch.configuration, batch.runs)[0], phases, [], [])

@@ -4,8 +4,6 @@ import time
 from collections.abc import Callable, Generator
 from typing import NamedTuple
 
-import numpy as np
-
 from distbandit.algorithms.catalog import new_coordinator
 from distbandit.algorithms.problem import epochs
 from distbandit.algorithms.verdict import Verdict
@@ -15,18 +13,17 @@ from distbandit.bandit.truth import truth_of
 from distbandit.bandit.world import checkpoints_of
 from distbandit.experiment.algorithms import Lockstep
 from distbandit.network.messages import Messages, only
-from distbandit.network.syncs import Passage, Syncs
+from distbandit.network.syncs import Syncs
 from distbandit.protocols.notes import no_answers
+from distbandit.runtime.barrier import Barrier, FleetBarrier, Minutes, Timing
 from distbandit.runtime.batch import Batch, Outcome, Traffic, outcome_of, problem_of
 from distbandit.runtime.host import Delivery, Host, Reply
 from distbandit.runtime.protocol_runs import simulate_protocol
 from distbandit.usercode.user_code import kept_apart
 from distbandit.usercode.watching import Seen, watching
 
-OnSync = Callable[[Passage, Passage], None]
 
-
-def conduct(batch: Batch, on_sync: OnSync | None = None) -> Generator[Delivery, Reply, Outcome]:
+def conduct(batch: Batch, log: list[Minutes] | None = None) -> Generator[Delivery, Reply, Outcome]:
     """The coordinator's side of a batch. Each delivery is answered by all its nodes' reply."""
     configuration, settings, runs = batch.configuration, batch.configuration.algorithm, batch.runs
     assert isinstance(settings, Lockstep)
@@ -34,25 +31,18 @@ def conduct(batch: Batch, on_sync: OnSync | None = None) -> Generator[Delivery, 
     checkpoints = checkpoints_of(configuration.horizon, configuration.checkpoints)
     syncs = Syncs(configuration, runs, checkpoints)
     verdict = Verdict(len(runs), configuration.arms.count) if settings.eliminates else None
+    timing = None if configuration.fleet.always_awake else Timing(batch)
     for problem in epochs(settings, problem_of(configuration, accrual.expected_d)):
-        coordinator = new_coordinator(settings, problem, len(runs))
-        deals = coordinator.begin(batch.key(0, problem, 0))
-        phase = 1
+        coordinator = new_coordinator(settings, problem, len(runs), configuration.fleet.rates)
+        parties = problem, coordinator, syncs, log
+        barrier = FleetBarrier(*parties, timing) if timing else Barrier(*parties)
         if verdict:
             verdict.restart()
-        reply = yield Delivery(problem, phase, deals, np.full(len(runs), problem.start))
+        reply = yield barrier.open(batch.key(0, problem, 0))
         while reply.reports is not None:
-            key, live = batch.key(0, problem, phase), reply.rounds < problem.stop
-            deals = coordinator.answer(reply.reports, live, key, phase)
-            up, down = syncs.sync(reply.reports, deals, reply.rounds, live, key)
             if verdict:
                 verdict.hear(reply.reports)
-            if on_sync:
-                on_sync(up, down)
-            ends = reply.rounds + up.ways["delay"].max(axis=1) + down.ways["delay"].max(axis=1)
-            arrivals = np.minimum(ends, problem.stop).astype(np.int64)
-            phase += 1
-            reply = yield Delivery(problem, phase, deals, arrivals)
+            reply = yield barrier.sync(reply.reports, batch.key(0, problem, barrier.phase))
         if verdict and reply.unreported is not None:
             verdict.hear(_of_honest_nodes(batch, reply.unreported))
     assert reply.accounts is not None
@@ -72,10 +62,10 @@ def _of_honest_nodes(batch: Batch, messages: Messages) -> Messages:
 
 
 def simulate(
-    batch: Batch, exchange: Callable[[Delivery], Reply], on_sync: OnSync | None = None
+    batch: Batch, exchange: Callable[[Delivery], Reply], log: list[Minutes] | None = None
 ) -> Outcome:
     """Run a batch. `exchange` reaches all its nodes."""
-    conductor = conduct(batch, on_sync)
+    conductor = conduct(batch, log)
     delivery = next(conductor)
     while True:
         reply = exchange(delivery)

@@ -37,7 +37,8 @@ def test_a_policy_gets_the_accounts_and_rewards_of_a_built_in_one():
     # Too few rounds for SE to drop an arm, so it too is a round-robin.
     short = BASE | {"horizon": 60, "nodes": 2}
     own, built_in = (
-        run("step", algorithm=a, **short).runs.drop("label") for a in (RoundRobin, "se")
+        run("step", algorithm=a, **short).runs.drop("label", "found_best")
+        for a in (RoundRobin, "se")
     )
     assert own.equals(built_in)
 

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from distbandit.bandit.streams import Key
-from distbandit.network.messages import blank_messages, join, select
+from distbandit.network.messages import PLAN, blank_messages, join, select, with_plans
 from distbandit.network.rounding import round_means
 from distbandit.network.wire import decode, encode, sizes
 from tests.support import FIXED, SPREAD, assert_agrees, trace
@@ -38,6 +38,16 @@ def test_the_formula_gives_the_length_of_the_encoding(entries, bits, active, err
 def test_the_formula_at_each_size_of_header(length, bits, removed):
     messages = message([(3, removed, 9, 4.0)] * length, bits)
     assert sizes(messages).item() == len(encode(messages, 0, 0))
+
+
+@given(st.lists(ENTRY, max_size=2), st.tuples(*[WHOLE | st.just(0)] * len(PLAN)))
+def test_a_plan_is_sent_and_charged(entries, plan):
+    messages = with_plans(message(entries))
+    messages.plans[0, 0] = plan
+    data = encode(messages, 0, 0)
+    assert sizes(messages).item() == len(data)
+    sent = decode(data, 0).get("plan", {})
+    assert tuple(sent.get(name, 0) for name in PLAN.names) == plan
 
 
 def test_known_encodings():

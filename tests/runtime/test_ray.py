@@ -16,6 +16,7 @@ from distbandit.results.ledger import Ledger
 from distbandit.runtime import agenda, plan, team
 from distbandit.runtime.scheduler import TRIES
 from distbandit.runtime.session import private_environment
+from tests.algorithms.test_fleets import ROUGH
 from tests.support import FIXED, LOCKSTEP, PROTOCOLS, assert_same, run
 
 pytestmark = [pytest.mark.ray, pytest.mark.filterwarnings("ignore::UserWarning")]
@@ -60,6 +61,14 @@ def test_split_over_actors_equals_inline_for_every_lockstep_algorithm(ray, actor
     assert len(nodes) == actors * len(coordinators)
     assert len(nodes | coordinators | {os.getpid()}) == len(nodes) + len(coordinators) + 1
     assert ray.is_initialized()
+
+
+def test_a_fleet_split_over_actors_equals_inline(ray):
+    algorithms = [*EVERYTHING["algorithm"], {"partition": "by_rate", "bits": 6, "label": "by rate"}]
+    experiment = ROUGH | {"algorithm": algorithms, "sweep": {"algorithm.deadline": ["none", 7]}}
+    results = distbandit.run(experiment, actors=3)
+    assert_same(results, run(**experiment))
+    assert set(placements(results).values()) == {"split"}
 
 
 def test_by_default_each_node_of_phased_se_is_an_actor_beside_whole_runs(ray, tmp_path):

@@ -1,7 +1,8 @@
 """Sharing the active arms out among the nodes.
 
-All three partitions are one procedure. Each node has room for some arms and each arm needs some
-copies; `sticky` first lets nodes keep what they hold; the rest is dealt round the order.
+`sticky`, `blocks` and `random` are one procedure. Each node has room for some arms and each arm
+needs some copies; `sticky` first lets nodes keep what they hold; the rest is dealt round the
+order. `portions` deals by rate, and after a missed deadline.
 """
 
 import math
@@ -15,6 +16,7 @@ from distbandit.bandit.streams import SHUFFLE, Key, new_streams, open_stream
 from distbandit.network.messages import Messages, write_entry, write_removal
 from distbandit.network.rounding import top_level
 
+STICKY = ("sticky", "by_rate")  # Where the rates are equal, there is nothing to go by.
 ACTIVE, DROPPED_LOCALLY, DROPPED_GLOBALLY = range(3)
 # What the coordinator knows about one arm.
 ESTIMATE = np.dtype([("count", "i8"), ("total", "f8"), ("slack", "f8"), ("status", "i8")])
@@ -35,7 +37,7 @@ class Dealer(NamedTuple):
 
 def new_dealer(partition: str, runs: int, nodes: int, arms: int, largest_share: int) -> Dealer:
     return Dealer(
-        sticky=partition == "sticky",
+        sticky=partition in STICKY,
         shuffled=partition == "random",
         shares=np.zeros((runs, nodes, largest_share), np.int32),
         sizes=np.zeros((runs, nodes), np.int64),
@@ -119,7 +121,7 @@ def _write_shares(
             share[size] = arm
             size += 1
             if len(order) > nodes:
-                _write_estimate(messages, used, head, arm, estimates[arm])
+                write_estimate(messages, used, head, arm, estimates[arm])
             else:  # A node with one arm compares nothing, so it is not sent the history.
                 write_entry(messages.entries[used], arm, 0, 0.0)
             used += 1
@@ -128,7 +130,7 @@ def _write_shares(
 
 
 @helper
-def _write_estimate(messages: Messages, at: int, head: Record, arm: int, estimate: Record) -> None:
+def write_estimate(messages: Messages, at: int, head: Record, arm: int, estimate: Record) -> None:
     write_entry(messages.entries[at], arm, estimate.count, estimate.total)
     if messages.bits and estimate.count:
         # The coordinator's own error, and one level for rounding on the way down.

@@ -37,9 +37,18 @@ class Schedule:
     def largest_share(self) -> int:
         return -(-self.problem.arms // self.problem.nodes)
 
+    @property
+    def warm_up(self) -> int:
+        """The pulls that it allows for an arm to warm up on a node."""
+        return 0 if isinstance(self.settings, UCBRevisitedPlus) else self.problem.d_max
+
+    def most_samples(self, phase: int) -> float:
+        """A radius of at least Δ̃/2 is the radius of at most this many samples."""
+        return 4 * self.confidence.level / self.threshold(phase) ** 2
+
     def threshold(self, phase: int) -> float:
-        """The paper's Δ̃_m."""
-        return float(self.settings.shrink ** (1 - phase))
+        """The paper's Δ̃_m. Only the count of extra phases can reach the floor."""
+        return max(float(self.settings.shrink ** (1 - phase)), 1e-100)
 
     def pulls_by(self, phase: int) -> int:
         """n_m: the pulls of an arm by the end of this phase."""
@@ -63,7 +72,7 @@ class Schedule:
     def lengths(self, phase: int, active: Array) -> Array:
         """L for each number of active arms, capped at the horizon."""
         quota, nodes, horizon = self.quota(phase), self.problem.nodes, self.problem.horizon
-        warm_up = 0 if isinstance(self.settings, UCBRevisitedPlus) else self.problem.d_max
+        warm_up = self.warm_up
         shares = np.minimum(-(-active // nodes), horizon // quota + 1)
         copies = np.maximum(nodes // active, 1)
         lengths = np.where(

@@ -19,7 +19,7 @@ Bits = Annotated[
 class Phased(Lockstep):
     """The family in which a coordinator deals the arms out and eliminates between phases."""
 
-    partition: Choice[Literal["sticky", "blocks", "random"]] = "sticky"
+    partition: Choice[Literal["sticky", "blocks", "random", "by_rate"]] = "sticky"
     """How the surviving arms are dealt to the nodes."""
     shrink: Annotated[float, Field(strict=True, ge=1.05, le=1e6)] = 2.0
     """The threshold is divided by this in each phase."""

@@ -12,7 +12,7 @@ import numpy as np
 from distbandit.algorithms.confidence import exploration_level
 from distbandit.algorithms.costs import SCORE, STEP
 from distbandit.algorithms.nodes import learn
-from distbandit.algorithms.pooled.nodes import Players, Rule, Scoring, choices
+from distbandit.algorithms.pooled.nodes import Players, Rule, Scoring, choices, start_of
 from distbandit.algorithms.pooled.tournament import champion, hold_tournament, new_tournament
 from distbandit.algorithms.problem import Problem
 from distbandit.bandit.compiled import Array, Record, Records, heed_signals, helper, inlined, kernel
@@ -41,7 +41,7 @@ class _Index(NamedTuple):
     inflated: bool
     pulls_per_arm: float  # T / K
     scale: float
-    start: int
+    starts: Array
     sharers: int
     counts_misses: bool
     lines: Records  # for the arms that the playing node chooses among
@@ -63,7 +63,7 @@ def index_rule(
         inflated=inflated,
         pulls_per_arm=players.sharers * problem.horizon / problem.arms,
         scale=problem.scale,
-        start=problem.start,
+        starts=players.starts,
         sharers=players.sharers,
         counts_misses=counts_misses,
         lines=np.zeros(problem.arms, _LINE),
@@ -104,11 +104,11 @@ def _play_index(
         bandit = enter(world, key, run, node, REWARDS)
         for place, arm in enumerate(among):
             _score(index, slots[run, node, arm], index.lines[place])
-        stop = int(stops[run, node])
+        start, stop = start_of(index.starts, run, node), int(stops[run, node])
         if may_leap(bandit) and len(among) > _MOST_SCANNED and stop - now(bandit) > 8:
-            _play_many(bandit, slots[run, node], among, stop, index)
+            _play_many(bandit, slots[run, node], among, start, stop, index)
         else:
-            _play_node(bandit, slots[run, node], among, stop, index, False)
+            _play_node(bandit, slots[run, node], among, start, stop, index, False)
         leave(bandit)
 
 
@@ -131,32 +131,42 @@ def _score(index: _Index, slot: Record, line: Record) -> None:
 
 
 @helper
-def _play_many(bandit: Bandit, slots: Records, among: Array, stop: int, index: _Index) -> None:
-    hold_tournament(index.matches, index.lines[: len(among)], _boost(index, now(bandit) + 1))
-    _play_node(bandit, slots, among, stop, index, True)
+def _play_many(
+    bandit: Bandit, slots: Records, among: Array, start: int, stop: int, index: _Index
+) -> None:
+    hold_tournament(
+        index.matches, index.lines[: len(among)], _boost(index, now(bandit) + 1 - start)
+    )
+    _play_node(bandit, slots, among, start, stop, index, True)
 
 
 @inlined
-def _boost(index: _Index, round_: int) -> float:
+def _boost(index: _Index, t: int) -> float:
     if index.moss:
         return 0.0
-    level = exploration_level(index.sharers * (round_ - index.start), index.inflated)
+    level = exploration_level(index.sharers * t, index.inflated)
     return math.sqrt(index.alpha * level)
 
 
 @inlined
 def _play_node(
-    bandit: Bandit, slots: Records, among: Array, stop: int, index: _Index, by_tournament: bool
+    bandit: Bandit,
+    slots: Records,
+    among: Array,
+    start: int,
+    stop: int,
+    index: _Index,
+    by_tournament: bool,
 ) -> None:
     """Find the leader, then play it for as long as no other can have passed it."""
     stretch, place, lines = 1, 0, index.lines[: len(among)]
     slope = index.alpha / 2 * (3 if index.inflated else 1)  # The level grows by 1/t, or under 3/t.
     while now(bandit) < stop:
-        since, t = now(bandit), now(bandit) + 1 - index.start
+        since, t = now(bandit), now(bandit) + 1 - start
         until, boost, later = stop, 0.0, 0.0
         if not index.moss:
             until = min(stop, since + stretch)
-            boost = _boost(index, since + 1)
+            boost = _boost(index, t)
             later = boost + slope * (stretch - 1) / (t * max(boost, 1e-30))  # A tangent, above it.
         if by_tournament:
             place, ceiling = champion(index.matches, place, lines[place], boost, later)

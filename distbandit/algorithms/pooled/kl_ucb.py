@@ -7,7 +7,7 @@ import numpy as np
 from distbandit.algorithms.confidence import Confidence, exploration_level, is_below, upper_bound
 from distbandit.algorithms.costs import SCORE, STEP
 from distbandit.algorithms.nodes import learn
-from distbandit.algorithms.pooled.nodes import Players, Rule, Scoring, choices
+from distbandit.algorithms.pooled.nodes import Players, Rule, Scoring, choices, start_of
 from distbandit.algorithms.problem import Problem
 from distbandit.bandit.compiled import Array, Record, Records, heed_signals, helper, kernel
 from distbandit.bandit.pulls import Bandit, World, enter, leave, now, pull
@@ -18,7 +18,7 @@ class _KL(NamedTuple):
     bounded: bool  # For Gaussian rewards KL is a square.
     scale: float
     inflated: bool
-    start: int
+    starts: Array
     sharers: int
     counts_misses: bool
     reaches: Array  # for each arm to choose among: the most that its index is within the stretch
@@ -26,7 +26,15 @@ class _KL(NamedTuple):
 
 def kl_rule(problem: Problem, players: Players, inflated: bool, counts_misses: bool) -> Rule:
     bounded, reaches = problem.kind != "gaussian", np.zeros(problem.arms)
-    state = bounded, problem.scale, inflated, problem.start, players.sharers, counts_misses, reaches
+    state = (
+        bounded,
+        problem.scale,
+        inflated,
+        players.starts,
+        players.sharers,
+        counts_misses,
+        reaches,
+    )
     return Rule(_play_kl, _KL(*state))
 
 
@@ -49,22 +57,24 @@ class KLUCB(Scoring):
 def _play_kl(world: World, key: Key, slots: Records, allowed: Array, stops: Array, kl: _KL) -> None:
     for run, node in np.ndindex(slots.shape[:2]):
         among = allowed[choices(allowed, run, node)]
-        bandit = enter(world, key, run, node, REWARDS)
+        bandit, start = enter(world, key, run, node, REWARDS), start_of(kl.starts, run, node)
         while now(bandit) < stops[run, node]:
-            until = min(int(stops[run, node]), now(bandit) + 1 + (now(bandit) - kl.start) // 16)
-            _play_stretch(bandit, slots[run, node], among, until, kl)
+            until = min(int(stops[run, node]), now(bandit) + 1 + (now(bandit) - start) // 16)
+            _play_stretch(bandit, slots[run, node], among, start, until, kl)
         leave(bandit)
 
 
 @helper
-def _play_stretch(bandit: Bandit, slots: Records, among: Array, until: int, kl: _KL) -> None:
+def _play_stretch(
+    bandit: Bandit, slots: Records, among: Array, start: int, until: int, kl: _KL
+) -> None:
     """An index is costly, so it is worked out only where its bound for the stretch leaves doubt."""
-    last, reaches = _confidence(kl, until), kl.reaches[: len(among)]
+    last, reaches = _confidence(kl, until - start), kl.reaches[: len(among)]
     for place, arm in enumerate(among):
         reaches[place] = _index(last, slots[arm])
     while now(bandit) < until:
         heed_signals()
-        since, current = now(bandit), _confidence(kl, now(bandit) + 1)
+        since, current = now(bandit), _confidence(kl, now(bandit) + 1 - start)
         leader = _leader(current, slots, among, reaches)
         slot, reaches[leader] = slots[among[leader]], -np.inf
         ceiling = reaches[_highest(reaches)]
@@ -102,8 +112,8 @@ def _highest(values: Array) -> int:
 
 
 @helper
-def _confidence(kl: _KL, round_: int) -> Confidence:
-    level = exploration_level(kl.sharers * (round_ - kl.start), kl.inflated)
+def _confidence(kl: _KL, t: int) -> Confidence:
+    level = exploration_level(kl.sharers * t, kl.inflated)
     return Confidence(level / 2, kl.scale, kl.bounded)
 
 

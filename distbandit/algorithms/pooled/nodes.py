@@ -7,7 +7,6 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from distbandit.algorithms.nodes import Nodes
-from distbandit.algorithms.pooled.schedule import next_sync
 from distbandit.algorithms.problem import Problem
 from distbandit.bandit.compiled import Array, Records, inlined, kernel
 from distbandit.bandit.pulls import World
@@ -44,6 +43,12 @@ class Players(NamedTuple):
     runs: int
     nodes: int
     sharers: int  # t and T stand for the pulls of this many nodes
+    starts: Array = np.zeros((1, 1), np.int64)  # [runs, nodes] or shared: t counts own rounds since
+
+
+@inlined
+def start_of(starts: Array, run: int, node: int) -> int:
+    return int(starts[min(run, len(starts) - 1), min(node, starts.shape[1] - 1)])
 
 
 class Compiled(Pooled):
@@ -63,36 +68,28 @@ class Scoring(Compiled):
 
 
 class PooledNodes(Nodes):
-    def __init__(self, settings: Pooled, problem: Problem, runs: int, nodes: int) -> None:
+    def __init__(self, problem: Problem, runs: int, nodes: int) -> None:
         super().__init__(problem, runs, nodes, problem.arms)
-        self._sync = settings.sync
         self.slots["arm"] = np.arange(problem.arms)
         self.sizes[:] = problem.arms
-
-    @abstractmethod
-    def play_until(self, world: World, key: Key, stops: Array) -> None:
-        """Play every node of each run until its own round in `stops`."""
 
     def receive(self, messages: Messages) -> None:
         if len(messages.entries):
             _add_samples(messages, self.slots)
 
-    def play(self, world: World, key: Key, phase: int, rounds: Array) -> None:
-        self.play_until(world, key, next_sync(self._sync, self.problem, phase, rounds))
-
-    def report(self, key: Key, phase: int, live: Array) -> Messages:
-        return self._news(live, with_drops=False)
+    def report(self, key: Key, phase: int, senders: Array) -> Messages:
+        return self._news(senders, with_drops=False)
 
 
 class CompiledNodes(PooledNodes):
-    def __init__(self, settings: Compiled, problem: Problem, runs: int, nodes: int) -> None:
-        super().__init__(settings, problem, runs, nodes)
+    def __init__(self, settings: Compiled, problem: Problem, starts: Array) -> None:
+        runs, nodes = starts.shape
+        super().__init__(problem, runs, nodes)
         sharers = problem.nodes if settings.sync else 1
-        self._rule = settings.rule(problem, Players(runs, nodes, sharers))
+        self._rule = settings.rule(problem, Players(runs, nodes, sharers, starts))
         self._among = np.arange(problem.arms)[None, None].copy()
 
-    def play_until(self, world: World, key: Key, stops: Array) -> None:
-        stops = stops[:, None].repeat(self.sizes.shape[1], axis=1)
+    def play(self, world: World, key: Key, phase: int, stops: Array) -> None:
         self._rule.play(world, key, self.slots, self._among, stops, self._rule.state)
 
 

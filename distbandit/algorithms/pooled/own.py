@@ -20,10 +20,10 @@ from distbandit.usercode.user_code import UserCode
 
 class OwnNodes(PooledNodes):
     def __init__(
-        self, settings: OwnPolicy, code: UserCode, problem: Problem, runs: int, nodes: int
+        self, settings: OwnPolicy, code: UserCode, problem: Problem, starts: Array
     ) -> None:
-        super().__init__(settings, problem, runs, nodes)
-        self._code, self._options = code, settings.options
+        super().__init__(problem, *starts.shape)
+        self._code, self._options, self._starts = code, settings.options, starts
         self._policies: dict[tuple[int, ...], Any] = {}
 
     def receive(self, messages: Messages) -> None:
@@ -34,16 +34,16 @@ class OwnNodes(PooledNodes):
                 for arm, _, count, total in messages.entries[head["start"] : head["stop"]].tolist():
                     self._merge(policy, arm, count, total)
 
-    def play_until(self, world: World, key: Key, stops: Array) -> None:
+    def play(self, world: World, key: Key, phase: int, stops: Array) -> None:
         with self._code.running():
             for run, node in np.ndindex(self.sizes.shape):
-                self._play(world, key, run, node, int(stops[run]))
+                self._play(world, key, run, node, int(stops[run, node]))
 
     def _play(self, world: World, key: Key, run: int, node: int, stop: int) -> None:
         if (run, node) not in self._policies:
             self._policies[run, node] = self._new_policy(key, run, node)
         policy = self._policies[run, node]
-        arms, start = self.problem.arms, self.problem.start
+        arms, start = self.problem.arms, int(self._starts[run, node])
         counts, totals = [0] * arms, [0.0] * arms
         pull = direct(pull_from_python, world, run, node, 0)
         played = enter_from_python(world, key, run, node)

@@ -3,8 +3,10 @@
 import numpy as np
 import polars as pl
 
+from distbandit.algorithms.phased.nodes import bucket_at
 from distbandit.algorithms.phased.schedule import Schedule
 from distbandit.algorithms.phased.settings import Phased
+from distbandit.bandit.clocks import Clocks
 from distbandit.bandit.compiled import Array
 from distbandit.experiment.configuration import Configuration
 from distbandit.runtime.replay import Phase
@@ -24,36 +26,32 @@ def named_arms(configuration: Configuration, arms: pl.Series) -> pl.Series:
     return (pl.Series(names).gather(arms) if names else arms.cast(pl.String)).alias("name")
 
 
-def phase_table(configuration: Configuration, phases: list[Phase], order: Array) -> pl.DataFrame:
+def phase_table(
+    configuration: Configuration, phases: list[Phase], order: Array, clocks: Clocks
+) -> pl.DataFrame:
     if not phases:
         return pl.DataFrame(schema=_COLUMNS)
-    parts = []
-    for number, (phase, following) in enumerate(zip(phases, [*phases[1:], None], strict=True), 1):
-        if phase.start == phase.stop:  # The run ended inside the sync before it.
-            continue
-        slots = np.concatenate(phase.shares)
-        sizes = [len(share) for share in phase.shares]
-        locally = slots["dropped"] > phase.start
-        globally = np.zeros(len(slots), bool)
-        if following and phase.sync:
-            survivors = np.concatenate(following.shares)["arm"]
-            globally = ~np.isin(slots["arm"], survivors) & ~locally
-        columns = {
-            "phase": np.full(len(slots), number),
-            "first_round": np.full(len(slots), phase.start + 1),
-            "last_round": np.full(len(slots), phase.stop),
-            "node": np.repeat(np.arange(len(sizes)), sizes),
-            "arm": order[slots["arm"]],
-            **_buckets(configuration, phase, sizes),
-            "samples": slots["count"],
-            "mean": slots["total"] / np.where(slots["count"], slots["count"], np.nan),
-            "dropped": np.select([locally, globally], ["locally", "globally"], ""),
-            "dropped_in": np.select([locally, globally], [slots["dropped"], phase.stop], 0),
-        }
-        held = locally | (slots["dropped"] == 0)
-        parts.append({name: values[held] for name, values in columns.items()})
+    parts, later = [], np.zeros(len(order), bool)
+    for number, phase in reversed(list(enumerate(phases, 1))):
+        if number == len(phases) or phases[number].problem != phase.problem:
+            later[:], dropped_in = False, np.zeros(len(order), np.int64)
+        minutes = phase.minutes
+        if minutes.remaining is not None and minutes.closed is not None:
+            dropped_in[~np.broadcast_to(minutes.remaining, (1, len(order)))[0]] = minutes.closed[0]
+        part = _rows(configuration, phase, clocks)
+        # An arm need not have been held in the phase just before the sync that dropped it.
+        arms, locally = part["arm"], part["dropped_in"] > 0
+        globally = (dropped_in[arms] > 0) & ~later[arms] & ~locally
+        part["dropped"] = np.select([locally, globally], ["locally", "globally"], "")
+        part["dropped_in"][globally], later[arms] = dropped_in[arms][globally], True
+        parts.append(part | {"phase": np.full(len(arms), number), "arm": order[arms]})
+    parts.reverse()
     table = pl.DataFrame(
-        {name: np.concatenate([part[name] for part in parts]) for name in parts[0]},
+        {
+            name: np.concatenate([part[name] for part in parts])
+            for name in _COLUMNS
+            if name != "name"
+        },
         nan_to_null=True,
     )
     table = table.insert_column(5, named_arms(configuration, table["arm"]))
@@ -62,16 +60,56 @@ def phase_table(configuration: Configuration, phases: list[Phase], order: Array)
     )
 
 
-def _buckets(configuration: Configuration, phase: Phase, sizes: list[int]) -> dict[str, Array]:
-    """Each arm's bucket, and the rounds in which that is played."""
-    size, rounds = configuration.arms.count, phase.stop - phase.start
-    if isinstance(configuration.algorithm, Phased):
-        schedule = Schedule(configuration.algorithm, phase.problem)
-        size = schedule.bucket_size
-        rounds = min(rounds, size * schedule.quota(phase.number))
-    bucket = np.concatenate([np.arange(held) for held in sizes]) // size
-    last = np.repeat((np.array(sizes) - 1) // size, sizes)
-    # Floats are exact up to the horizon, and do not overflow beyond it.
-    starts = np.minimum(phase.start + bucket * float(rounds), phase.stop).astype(np.int64)
-    stops = np.where(bucket == last, phase.stop, np.minimum(starts + rounds, phase.stop))
-    return {"bucket": bucket, "bucket_first_round": starts + 1, "bucket_last_round": stops}
+def _rows(configuration: Configuration, phase: Phase, clocks: Clocks) -> dict[str, Array]:
+    slots, sizes = np.concatenate(phase.shares), [len(share) for share in phase.shares]
+    node = np.repeat(np.arange(len(sizes)), sizes)
+    begins, stops = (
+        np.broadcast_to(times[0], len(sizes))[node]
+        for times in (phase.minutes.begins, phase.minutes.stops)
+    )
+
+    def in_common_time(rounds: Array, chosen: Array, otherwise: Array | int) -> Array:
+        """From a node's own rounds in this phase."""
+        times = np.where(chosen, begins + rounds, otherwise)
+        for row in () if clocks.always_awake else np.flatnonzero(chosen):
+            clock = clocks.of(0, node[row])
+            assert clock
+            times[row] = clock.after(int(begins[row]), int(rounds[row]), int(stops[row]))
+        return times
+
+    bucket, first, last = _buckets(configuration, phase).T
+    played, drops = (phase.stops - phase.begins)[node], slots["dropped"] - phase.begins[node]
+    opened = in_common_time(first, first < played, np.where(first, stops, begins))
+    columns = {
+        "first_round": begins + 1,
+        "last_round": stops,
+        "node": node,
+        "arm": slots["arm"],
+        "bucket": bucket,
+        "bucket_first_round": opened + 1,
+        "bucket_last_round": in_common_time(last, last < played, stops),
+        "samples": slots["count"],
+        "mean": slots["total"] / np.where(slots["count"], slots["count"], np.nan),
+        "dropped_in": in_common_time(drops, drops > 0, 0),
+    }
+    # A node takes no part if it is away, or if the run ended inside the sync before.
+    held = ((drops > 0) | (slots["dropped"] == 0)) & (begins < stops)
+    return {name: values[held] for name, values in columns.items()}
+
+
+def _buckets(configuration: Configuration, phase: Phase) -> Array:
+    """For each arm held: its bucket, and the node's pulls in the phase before that and after."""
+    horizon, rows = configuration.horizon, []
+    if not isinstance(configuration.algorithm, Phased):
+        return np.tile([0, 0, horizon], (sum(map(len, phase.shares)), 1))
+    schedule = Schedule(configuration.algorithm, phase.problem)
+    most, quota = schedule.bucket_size, schedule.quota(phase.number)
+    for plan, size in zip(phase.plans, map(len, phase.shares), strict=True):
+        place = bucket = start = 0
+        while place < size:
+            arms, pulls = map(int, bucket_at(plan, place, size, most))
+            place += arms
+            stop = min(start + arms * (pulls or quota), horizon) if place < size else horizon
+            rows += [(bucket, start, stop)] * arms
+            bucket, start = bucket + 1, stop
+    return np.array(rows)

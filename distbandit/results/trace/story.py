@@ -6,12 +6,12 @@ import numpy as np
 import polars as pl
 
 from distbandit.bandit.clocks import Clocks
-from distbandit.bandit.compiled import Array
 from distbandit.bandit.truth import truth_of
 from distbandit.errors import InputError
 from distbandit.experiment.configuration import Configuration
 from distbandit.network.routes import routes_of
 from distbandit.results.collect import measures_of
+from distbandit.results.trace.outages import outage_table, while_up
 from distbandit.results.trace.phases import named_arms, phase_table
 from distbandit.results.trace.pulls import pull_table
 from distbandit.results.trace.traffic import link_table, message_table
@@ -68,33 +68,29 @@ def trace_run(simulation: Simulation, configuration: Configuration, run: int) ->
     nodes = configuration.wiring.names or [str(node) for node in range(configuration.nodes)]
     names = [*nodes, "coordinator"]
     order = story.order.astype(np.int64)
-    phases = phase_table(configuration, story.phases, order)
-    pulls = pull_table(configuration, story, run) if short else None
-    spans = _spans(story, phases, pulls).select(*_SPANS).sort("node", "first_round")
     runs = range(run, run + 1)
-    outages = Clocks(configuration, runs, range(configuration.nodes)).outages[0]
+    clocks = Clocks(configuration, runs, range(configuration.nodes))
+    outages = outage_table(clocks.outages[0].clip(max=configuration.horizon))
+    phases = phase_table(configuration, story.phases, order, clocks)
+    pulls = pull_table(configuration, story, run) if short else None
+    spans = while_up(_spans(story, phases, pulls), outages, "first_round", "last_round")
+    spans = spans.select(*_SPANS).sort("node", "first_round")
     extras = {name: values.item() for name, values in story.outcome.extras().items()}
     return Trace(
         label=configuration.label,
         run=run,
         totals={key: value.item() for key, value in measures.items()} | extras,
         phases=phases,
-        messages=message_table(story, names, outages),
+        messages=message_table(story, names, clocks.outages[0]),
         pulls=pulls,
         spans=spans.insert_column(4, named_arms(configuration, spans["arm"])),
         links=link_table(story, routes_of(configuration, run), names),
         nodes=nodes,
         topology=configuration.wiring.kind,
         order=order.tolist() if configuration.arms.shuffle else None,
-        outages=_outage_table(outages.clip(max=configuration.horizon)),
+        outages=outages,
         liars=np.flatnonzero(truth_of(configuration, runs).liars[0]).tolist(),
     )
-
-
-def _outage_table(outages: Array) -> pl.DataFrame:
-    nodes, places = np.nonzero(outages[..., 0] < outages[..., 1])
-    after, until = outages[nodes, places].T
-    return pl.DataFrame({"node": nodes, "first_round": after + 1, "last_round": until})
 
 
 def _spans(story: Replay, phases: pl.DataFrame, pulls: pl.DataFrame | None) -> pl.DataFrame:

@@ -7,16 +7,17 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from distbandit.bandit.clocks import is_down
 from distbandit.bandit.compiled import Array
 from distbandit.network import wire
 from distbandit.network.routes import Routes
+from distbandit.network.syncs import NEVER
 from distbandit.protocols import payloads
 from distbandit.runtime.replay import Phase, Replay
 
-_NEVER = 2**62
 _MESSAGES = {
     **dict.fromkeys(("phase", "node"), pl.Int64),
     "direction": pl.String,
@@ -50,25 +51,29 @@ def _messages(replay: Replay) -> Iterator[tuple[Any, ...]]:
     for sender, receiver, sent, arrived, attempts, data in sorted(
         replay.letters, key=lambda letter: (letter.sent, letter.sender)
     ):
-        came = None if arrived == math.inf else min(int(arrived), _NEVER)
+        came = None if arrived == math.inf else min(int(arrived), NEVER)
         way = sent, came, sum(map(bool, attempts)), sum(attempts)
         yield None, sender, receiver, *way, data, payloads.decode(data)
-    for number, phase in enumerate(replay.phases, 1):
-        yield from ((number, *rest) for rest in _messages_of_sync(phase, replay.order))
+    of_syncs = (
+        (number, *rest)
+        for number, phase in enumerate(replay.phases, 1)
+        for rest in _messages_of_sync(phase, replay.order)
+    )
+    yield from sorted(of_syncs, key=lambda message: message[3])  # by the time of sending
 
 
 def _messages_of_sync(phase: Phase, order: Array) -> Iterator[tuple[Any, ...]]:
-    sent, hub = phase.stop, len(phase.shares)
-    for down, (messages, ways) in enumerate(phase.sync):
-        arrivals = [min(sent + int(delay), _NEVER) for delay in ways["delay"][0]]
-        for node, arrived in enumerate(arrivals):
+    hub = len(phase.shares)
+    for passage in phase.minutes.passages:
+        (messages, ways, sent, down), arrivals = passage, passage.arrivals()[0].tolist()
+        departures = np.broadcast_to(sent[0], hub).tolist()
+        for node in np.flatnonzero(ways["hops"][0]).tolist():
             data, ends = wire.encode(messages, 0, node), (hub, node) if down else (node, hub)
             counts = ways[["hops", "attempts"]][0, node].tolist()
             fields = wire.decode(data, messages.bits)
             for key in fields.keys() & {"arms", "removed"}:
                 fields[key] = order[fields[key]].tolist()
-            yield *ends, sent, arrived, *counts, data, fields
-        sent = max(arrivals)
+            yield *ends, departures[node], arrivals[node], *counts, data, fields
 
 
 def _jsonable(value: Any) -> Any:
@@ -107,7 +112,7 @@ def _crossings(replay: Replay, routes: Routes) -> Iterator[tuple[tuple[int, int]
         links = pairwise(routes.path(letter.sender, letter.receiver))
         for link, attempts in zip(links, letter.attempts, strict=True):
             yield link, attempts, attempts * len(letter.data)
-    for passage in (passage for phase in replay.phases for passage in phase.sync):
+    for passage in (passage for phase in replay.phases for passage in phase.minutes.passages):
         uses = passage.ways[["link_messages", "link_bytes"]][0].tolist()
         for link, (attempts, size) in zip(
             enumerate(routes.towards_coordinator()), uses, strict=True
