@@ -28,7 +28,6 @@ class _Known(NamedTuple):
     means: Array
     variance: float  # of Gaussian rewards, and otherwise 0
     d_max: int
-    workers: int
     first_rewards: int
 
 
@@ -38,23 +37,26 @@ def first_rewards(me: Node | Hub) -> int:
 
 
 class Estimates:
-    """What is known of some arms, by a coordinator of `workers` nodes or by a node for itself."""
+    """What is known of some arms, by the coordinator or by a node for itself."""
 
-    def __init__(self, me: Node | Hub, arms: int, workers: int) -> None:
+    def __init__(self, me: Node | Hub, arms: int) -> None:
         self.counts, self.totals, self.pending, self.means = np.zeros((4, arms))
         arrays = self.counts, self.totals, self.pending, self.means
         variance = (me.scale / 2) ** 2 if me.kind == "gaussian" else 0.0
-        self._known = _Known(*arrays, variance, me.d_max, workers, first_rewards(me))
+        self._known = _Known(*arrays, variance, me.d_max, first_rewards(me))
         self._assess = direct(_assess, self._known)
-        self._next_job = direct(_next_job, self._known, 0, 0, 0.0)
+        self._next_job = direct(_next_job, self._known, 0, 0, 0.0, 0.0)
 
     def assess(self) -> int:
         """Bring `means` up to date, and return the leader."""
         return self._assess(self._known)
 
-    def next_job(self, leader: int, warm: int, rounds: float) -> tuple[int, int]:
-        """An arm and a size, for a node that is on the arm `warm` and has that many rounds left."""
-        return self._next_job(self._known, leader, warm, rounds)
+    def next_job(self, leader: int, warm: int, rounds: float, workers: float) -> tuple[int, int]:
+        """An arm and a size, for a node that is on the arm `warm` and has that many rounds left.
+
+        The whole fleet pulls as much as `workers` such nodes.
+        """
+        return self._next_job(self._known, leader, warm, rounds, workers)
 
 
 @kernel
@@ -76,7 +78,9 @@ def _assess(known: _Known) -> int:
 
 
 @kernel
-def _next_job(known: _Known, leader: int, warm: int, rounds: float) -> tuple[int, int]:
+def _next_job(
+    known: _Known, leader: int, warm: int, rounds: float, workers: float
+) -> tuple[int, int]:
     top = known.means[leader]
     # What a change of arm loses, in standard deviations of one reward.
     miss = known.d_max * max(top, 0) / math.sqrt(_variance(known, top))
@@ -88,17 +92,17 @@ def _next_job(known: _Known, leader: int, warm: int, rounds: float) -> tuple[int
             weakest = min(weakest, known.counts[arm] * gap)
             if index < least:
                 rival, least = arm, index
-    worth, led = math.log(_TO_COME * known.workers * rounds), _samples(known, leader) + 1
+    worth, led = math.log(_TO_COME * workers * rounds), _samples(known, leader) + 1
     level = min(math.log(_SO_FAR * led), worth) + _switch(known, leader, warm, miss)
     if known.counts[leader] == 0:
         return rival, _size(known.first_rewards, rounds)
     fewest = max(_LEAST + _LEAST_PER_MISS * miss, 0 if known.variance else _LEAST_WINS / top)
     if least < level:
         enough = _STRIDE * (level - least + 0.5) / _divergence(known, rival, top)  # to settle it
-        rewards = min(_GROWTH * _samples(known, rival) / math.sqrt(known.workers), enough)
+        rewards = min(_GROWTH * _samples(known, rival) / math.sqrt(workers), enough)
         return rival, _size(max(rewards, fewest), rounds)
     boost = min(math.exp(_TRUST * weakest), _BOOST) * (_BOOST if least > worth else 1)
-    return leader, _size(max(boost * led / known.workers, fewest), rounds)
+    return leader, _size(max(boost * led / workers, fewest), rounds)
 
 
 @helper
