@@ -15,7 +15,7 @@ EXPECTED = {
     for case, expected in json.loads(path.read_text()).items()
 }
 LONG = {"dpe2", "fed_elim", "on_demand", "sic_mmab", "async_linucb", "dis_linucb"}
-LONG = {"fleet-one", *(f"published-{name}" for name in LONG)}
+LONG = {"fleet-one", "published-flooding-absorb", *(f"published-{name}" for name in LONG)}
 CASES = [pytest.param(case, "auto", marks=[pytest.mark.slow] * (case in LONG)) for case in EXPECTED]
 CASES += [(case, "step") for case in EXPECTED if case.startswith("engine")]
 
