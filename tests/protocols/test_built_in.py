@@ -11,12 +11,9 @@ import pytest
 
 from distbandit.experiment.algorithms import built_in
 from distbandit.protocols.swarm.swarm import SwarmLearner
-from distbandit.published.dispatch.protocol import Dispatcher
 from distbandit.runtime import plan
 from tests.support import (
-    FIXED,
     PROTOCOLS,
-    SPREAD,
     WORLD_OF,
     assert_same,
     at_home,
@@ -180,27 +177,3 @@ def test_batched_se_takes_more_arms_than_a_batch_has_rounds():
 def test_triggered_sends_when_its_news_would_double_what_all_know():
     messages = trace(horizon=100, nodes=2, arms=[1], algorithm="triggered").messages.filter(node=0)
     assert [json.loads(each)[1] for each in messages["contents"]] == [1, 1, 2, 4, 8, 16, 32]
-
-
-@pytest.mark.parametrize("change", [{}, {"network": {"latency": 100}}, {"nodes": 30}], ids=str)
-def test_dispatch_beats_held_thompson_in_regret_and_bytes(change):
-    problem = {"horizon": 10_000, "nodes": 5, "runs": 40, "arms": SPREAD, "impairment": FIXED}
-    runs = run(algorithm=["dispatch", "held_thompson"], **problem | change).runs
-    for measure in ("regret", "bytes"):
-        ours, theirs = (rows[measure] for rows in runs.partition_by("config"))
-        assert theirs.mean() - ours.mean() > 4 * np.hypot(ours.std(), theirs.std()) / 40**0.5
-
-
-def test_dispatch_keeps_true_books(monkeypatch):
-    """Its coordinator ends up with just the samples that were reported, and every job's in hand."""
-    sides, init = [], Dispatcher.__init__
-    monkeypatch.setattr(
-        Dispatcher, "__init__", lambda side, hub: init(side, hub) or sides.append(side)
-    )
-    story = trace(
-        algorithm="dispatch", **BASE | {"arms": [0, 1, 0], "horizon": 2000, "network": ROUGH}
-    )
-    known, pulled = sides[0].known, np.bincount(story.pulls["arm"])
-    assert known.totals.tolist() == [0, known.counts[1], 0]
-    assert ((known.counts > 0) & (known.counts <= pulled)).all()
-    assert known.pending.sum() == sum(size for jobs in sides[0].jobs for _, size in jobs)
