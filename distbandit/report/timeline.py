@@ -1,5 +1,7 @@
 """The timeline of a lockstep algorithm: a row for each arm, coloured by node."""
 
+from typing import Any
+
 import numpy as np
 import polars as pl
 from matplotlib import colormaps
@@ -24,6 +26,7 @@ from distbandit.results.trace.story import Trace
 
 _MOST_ARMS = 60
 _MOST_BARS = 100_000
+_DOWN: dict[str, Any] = {"facecolor": "none", "edgecolor": "#555555", "hatch": "////"}
 _NODE_COLOURS = [colour for colour in COLOURS if colour != "#000000"]  # Black marks the drops.
 
 
@@ -54,10 +57,17 @@ def timeline_figure(trace: Trace) -> Figure:
         colours = colormaps["viridis"](np.linspace(0, 1, nodes))
         figure.colorbar(ScalarMappable(Normalize(0, nodes - 1), "viridis"), ax=axes, label="Node")
     ends = pl.coalesce("dropped_in", "last_round")
-    _bars(axes, rows.with_columns(start="first_round", stop=ends), colours, 0.22)
+    owned = rows.with_columns(start="first_round", stop=ends)
+    _bars(axes, owned, colours, 0.22)
     played, meaning = _played(trace, rows)
     _bars(axes, while_up(played, trace.outages, "start", "stop"), colours, 1)
     entries += [(Patch(color="#555555"), meaning), (Patch(color="#555555", alpha=0.22), "owned")]
+    down = owned.join(trace.outages, on="node", suffix="_down").with_columns(
+        pl.max_horizontal("start", "first_round_down"), pl.min_horizontal("stop", "last_round_down")
+    )
+    if (down["stop"] >= down["start"]).any():
+        _bars(axes, down, colours, 1).set(**_DOWN)
+        entries.append((Patch(**_DOWN), "its node is down"))
     for how, marker in (("locally", "x"), ("globally", "d")):
         if len(drops := rows.filter(dropped=how)):
             middles = drops["top"] + drops["depth"] / 2
@@ -91,7 +101,7 @@ def _played(trace: Trace, rows: pl.DataFrame) -> tuple[pl.DataFrame, str]:
     return rows.with_columns(start="bucket_first_round", stop=stop), "in play"
 
 
-def _bars(axes: Axes, rows: pl.DataFrame, colours: np.ndarray, alpha: float) -> None:
+def _bars(axes: Axes, rows: pl.DataFrame, colours: np.ndarray, alpha: float) -> PolyCollection:
     rows = rows.filter(pl.col("stop") >= pl.col("start"))
     left, right = rows["start"].to_numpy() - 1, rows["stop"].to_numpy()
     top, bottom = rows["top"].to_numpy(), (rows["top"] + rows["depth"]).to_numpy()
@@ -100,10 +110,13 @@ def _bars(axes: Axes, rows: pl.DataFrame, colours: np.ndarray, alpha: float) -> 
     bars = PolyCollection(list(corners.transpose(2, 0, 1)), facecolors=faces, alpha=alpha, lw=0)
     bars.set_rasterized(len(rows) > 5000)
     axes.add_collection(bars)
+    return bars
 
 
 def _axes(axes: Axes, trace: Trace, names: list[str], arms: int) -> None:
     ends = np.unique(trace.phases.group_by("phase").agg(pl.max("last_round"))["last_round"])
+    if ends[-1] < trace.horizon:  # The run ends inside a sync, which may have waited for ever.
+        ends = np.append(ends, trace.horizon)
     axes.set_xlabel("Round")
     if len(ends) <= 40:
         for end in ends[:-1]:

@@ -54,6 +54,8 @@ class Trace:
     """A row for each stretch in which a node was down."""
     liars: list[int] = field(default_factory=list)
     """The nodes that lied."""
+    horizon: int = 0
+    """The rounds of the run."""
 
 
 def trace_run(simulation: Simulation, configuration: Configuration, run: int) -> Trace:
@@ -90,6 +92,7 @@ def trace_run(simulation: Simulation, configuration: Configuration, run: int) ->
         order=order.tolist() if configuration.arms.shuffle else None,
         outages=outages,
         liars=np.flatnonzero(truth_of(configuration, runs).liars[0]).tolist(),
+        horizon=configuration.horizon,
     )
 
 
