@@ -68,10 +68,12 @@ def regret(experiment: Table) -> tuple[float, float]:
 def measure(runs: int, seed: int) -> pl.DataFrame:
     rows = []
     for group, problem in problems():
-        base = problem | {"runs": runs, "seed": seed, "checkpoints": 2}
         for name, fleet, repair, benchmark in comparisons(problem):
-            if "random" in name and problem["horizon"] > HORIZONS[0]:  # It costs a draw a round.
-                continue
+            base = problem | {"runs": runs, "seed": seed, "checkpoints": 2}
+            if "random" in name:  # It costs a draw a round.
+                if problem["horizon"] > HORIZONS[0]:
+                    continue
+                base["runs"] = max(2, runs // 5)
             level, level_se = regret(base | benchmark)
             mended, mended_se = regret(base | fleet | {"algorithm": repair})
             rows.append(
