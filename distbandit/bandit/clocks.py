@@ -9,7 +9,16 @@ from itertools import accumulate
 
 import numpy as np
 
-from distbandit.bandit.compiled import Array, Record, Records, direct, heed_signals, helper, kernel
+from distbandit.bandit.compiled import (
+    Array,
+    Record,
+    Records,
+    direct,
+    heed_signals,
+    helper,
+    inlined,
+    kernel,
+)
 from distbandit.bandit.streams import TIMING, Key, salts, uniform_at
 from distbandit.bandit.truth import members
 from distbandit.experiment.configuration import Configuration
@@ -117,7 +126,7 @@ def _outages(configuration: Configuration, runs: range) -> Array:
     return outages
 
 
-@helper
+@inlined
 def is_down(outages: Records, now: float) -> bool:
     """Of one node's outages. Kernels and plain Python both call this."""
     down = False

@@ -97,6 +97,21 @@ def heed_signals(typing_context: Any) -> Any:
     return numba.void(), generate
 
 
+@intrinsic  # type: ignore[untyped-decorator]
+def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
+    """In a kernel: ask for the item at this flat index to be cached. It need not exist."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch")
+        builder.call(hint, [address, *map(cgutils.int32_t, (0, 3, 1))])  # To read, keep, as data.
+        return context.get_dummy_value()
+
+    return numba.void(array, index), generate
+
+
 def seconds_compiling() -> float:
     """That this process has spent on compiling and loading kernels."""
     return sum(_COMPILING)
@@ -130,7 +145,8 @@ def _name(function: Callable[..., Any], arguments: tuple[Any, ...]) -> str:
     """After the code that was imported, helpers included. numba sees only one file, on disk."""
     home = function.__module__.partition(".")[0]
     survey = Survey(lambda module: module.partition(".")[0] == home)
-    return f"{function.__name__}-{survey.digest((function, _OPTIONS, _layout(arguments)))}"
+    deciding = function, _OPTIONS, numba.__version__, _layout(arguments)
+    return f"{function.__name__}-{survey.digest(deciding)}"
 
 
 def _layout(value: Any) -> Any:

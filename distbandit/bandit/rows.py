@@ -25,16 +25,15 @@ class Payment(NamedTuple):
 
 
 @kernel
-def first_bad_arm(world: World, arms: Array) -> int:
+def first_bad_arm(world: World, arms: Array, lacks: bool) -> int:
     """The first row whose arm does not exist, or is one that its node lacks; or else -1."""
-    accounts = world.accounts
-    for run, node in np.ndindex(accounts.shape):
-        row = run * accounts.shape[1] + node
-        arm = arms[row]
+    for row, arm in enumerate(arms):
         if arm < NO_ARM or arm >= world.truths.shape[1]:
-            return int(row)
-        if arm != NO_ARM and math.isnan(world.truths[accounts[run, node].profile, arm].mean):
-            return int(row)
+            return row
+        if lacks and arm != NO_ARM:
+            profile = world.accounts[divmod(row, world.accounts.shape[1])].profile
+            if math.isnan(world.truths[profile, arm].mean):
+                return row
     return -1
 
 
@@ -46,11 +45,23 @@ def pull_rows(world: World, arms: Array, rounds: Array, counts: Array, totals: A
         arm, length, count, total = int(arms[row]), int(rounds[run, node]), 0, 0.0
         if arm == NO_ARM:
             idle(bandit, length)
-        elif length == 1:
-            count, total = pull(bandit, arm)
         elif length:
             count, total = hold(bandit, arm, now(bandit) + length, now(bandit))
         counts[row], totals[row] = count, total
+
+
+@kernel
+def pull_rows_once(world: World, arms: Array, awake: Array, counts: Array, totals: Array) -> None:
+    """The same for one round, which is quicker as it calls nothing."""
+    row = 0
+    for run in range(len(world.accounts)):
+        for node in range(world.accounts.shape[1]):
+            bandit, arm, count, total = bandit_at(world, run, node), int(arms[row]), 0, 0.0
+            if awake[run, node] and arm != NO_ARM:
+                count, total = pull(bandit, arm)
+            elif awake[run, node]:
+                play_for(bandit, NO_ARM, 0.0, bandit.best)
+            counts[row], totals[row], row = count, total, row + 1
 
 
 @kernel

@@ -79,7 +79,10 @@ def failures(stream: Record, probability: float) -> int:
     """The tries that fail, each with this probability, before one succeeds."""
     if probability == 0:
         return 0
-    return int(math.log1p(-uniform(stream)) / math.log(probability))
+    u = uniform(stream)
+    if 1 - u > probability * 1.000001:  # The commonest case needs no logarithm.
+        return 0
+    return int(math.log1p(-u) / math.log(probability))
 
 
 @helper

@@ -19,7 +19,7 @@ from distbandit.bandit.compiled import Array
 from distbandit.protocols.mistakes import CallSite, Mistake, brief, place_at
 
 T = TypeVar("T")
-_TURNS_ALWAYS_FOLLOWED = 20_000  # about a tenth of a second
+_TURNS_ALWAYS_FOLLOWED = 4000  # about a tenth of a second
 
 
 class Suspicion(BaseException):

@@ -15,6 +15,8 @@ from pydantic import PositiveFloat
 
 from distbandit import Swarm
 
+_CRUMB = 1e-12  # Mixing leaves crumbs of rounding, which are no samples.
+
 
 @dataclass
 class CoopUCB2:
@@ -23,26 +25,29 @@ class CoopUCB2:
     gamma: PositiveFloat = 1.0  # It scales the square of the bonus.
 
     async def swarm(self, swarm: Swarm) -> None:
-        step, lacks = 1 / (1 + swarm.largest_degree), not swarm.available.all()
-        known, table = np.zeros((2, swarm.rows, 2, swarm.arms))  # counts, sums
-        cells = np.arange(swarm.rows) * 2 * swarm.arms
+        table, aside = np.zeros((2, swarm.rows, 2, swarm.arms))  # counts, sums
+        cells, lacks = np.arange(swarm.rows) * 2 * swarm.arms, not swarm.available.all()
+        delayed = False
         while True:
+            known = table + aside if delayed else table
             arms = self.choose(swarm, known[:, 0], known[:, 1], lacks)
             got = await swarm.pull(arms)
-            for each in (known.ravel(), table.ravel()):
-                each[cells + arms] += got.count
-                each[cells + swarm.arms + arms] += got.total
-            _, table, _, change = await swarm.exchange(table)
-            change *= step
-            known += change
-            table += change
+            table.ravel()[cells + arms] += got.count
+            table.ravel()[cells + arms + swarm.arms] += got.total
+            steps = await swarm.exchange(table)
+            if delayed := delayed or not steps.count.all():  # Until then, nothing stays aside.
+                aside += np.subtract(table, steps.own, out=table)
+            table = steps.mixed
 
     def choose(self, swarm: Swarm, counts: Any, sums: Any, lacks: bool) -> Any:
-        level = math.log(swarm.now + 1)
-        weight = swarm.scale / 2 * math.sqrt(2 * self.gamma * level / swarm.nodes)
-        with np.errstate(all="ignore"):
-            index = (sums + weight * np.sqrt(counts + math.sqrt(level))) / counts
-        index[counts <= 1e-12] = np.inf  # Mixing leaves crumbs of rounding.
-        if swarm.now < swarm.arms:
-            index[:] = np.where(np.arange(swarm.arms) == swarm.now, np.inf, index.clip(max=1e300))
+        level, counts = math.log(swarm.now + 1), counts.copy()
+        index = np.sqrt(counts + math.sqrt(level))
+        index *= swarm.scale / 2 * math.sqrt(2 * self.gamma * level / swarm.nodes)
+        index += sums
+        if counts.min() <= _CRUMB:
+            index[counts <= _CRUMB], counts = np.inf, np.maximum(counts, _CRUMB)
+        index /= counts
+        if swarm.now < swarm.arms:  # It first pulls each arm once.
+            index = index.clip(max=1e300)
+            index[:, swarm.now] = np.inf
         return (np.where(swarm.available, index, -np.inf) if lacks else index).argmax(axis=1)

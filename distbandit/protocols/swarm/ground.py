@@ -33,8 +33,8 @@ class Steps(NamedTuple):
     """What the row itself sent in them."""
     total: Array
     """What its neighbours sent."""
-    change: Array
-    """Each neighbour's values less the row's own, summed over the messages that came."""
+    mixed: Array
+    """`own` after a step of gossip with those, as in `mix`. A lost message moves it by nothing."""
 
 
 class Ground:

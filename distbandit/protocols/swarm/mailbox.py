@@ -13,12 +13,28 @@ from distbandit.protocols.mistakes import Mistake
 from distbandit.protocols.payloads import encode, warn_of_nan_sent
 from distbandit.protocols.post import Sent
 from distbandit.protocols.scene import Company
-from distbandit.protocols.swarm import queues
+from distbandit.protocols.swarm import reading
 from distbandit.protocols.swarm.forms import Form, form_of, unlike_messages
 from distbandit.protocols.swarm.ground import Letter, Mail, Steps
-from distbandit.protocols.swarm.queues import NONE, Lines, Posting, Store
+from distbandit.protocols.swarm.posting import (
+    PAIR,
+    RUN,
+    WAY,
+    Lines,
+    Posting,
+    count_linked,
+    count_sync,
+    post,
+)
+from distbandit.protocols.swarm.store import (
+    NONE,
+    Queues,
+    empty_queues,
+    empty_store,
+    with_room,
+    with_slots,
+)
 
-MOST_HELD_BYTES = 2 * 10**9
 _ALL_ROWS, _NO_NODES = np.zeros(0, bool), np.zeros((0, 0), np.int64)
 
 
@@ -35,7 +51,7 @@ def _ways_of(routes: Routes) -> tuple[Array, Records, Records]:
     else:
         pairs = [(one, other) for one in range(nodes) for other in routes.neighbours(one)]
         senders, others = np.array(pairs, np.int64).reshape(-1, 2).T
-    ways = np.zeros(len(senders), queues.WAY)
+    ways = np.zeros(len(senders), WAY)
     ways["other"], ways["back"] = others, np.lexsort((senders, others))
     ways["number"] = np.minimum(senders, others) * (nodes + 1) + np.maximum(senders, others)
     if routes.complete:
@@ -58,7 +74,7 @@ def _ways_of(routes: Routes) -> tuple[Array, Records, Records]:
 class Mailbox:
     def __init__(self, company: Company, routes: Routes) -> None:
         (runs, nodes), (starts, ways, links) = company.world.accounts.shape, _ways_of(routes)
-        meters = np.zeros(runs, queues.RUN)
+        meters = np.zeros(runs, RUN)
         meters["salt"], meters["last_sync"] = company.salts, -1
         self._lines = Lines(
             conditions=company.conditions,
@@ -67,15 +83,17 @@ class Mailbox:
             ways=ways,
             links=links,
             runs=meters,
-            pairs=np.zeros((runs, len(ways)), queues.PAIR),
+            pairs=np.zeros((runs, len(ways)), PAIR),
             attempts=np.ones((runs, len(links)), np.int64),
             streams=opened_streams(company.key, runs, nodes, LOSS_UP),
             outages=company.clocks.outages,
         )
         self._rows, self._senders = runs * nodes, np.arange(nodes).repeat(np.diff(starts))
-        blank = np.array((NONE, NONE), queues.QUEUE)
-        self._queues, self._step_queues = np.full((2, runs, len(ways) + nodes), blank)
-        self._store = _grown(None, 0, 0, 1)
+        self._queues = {
+            in_step: empty_queues(runs * (len(ways) + nodes)) for in_step in (False, True)
+        }
+        self._store, self._taken = empty_store(), np.zeros(0, reading.TAKEN)
+        self._share = 1 / (1 + routes.largest_degree)
         self._forms: dict[tuple[Any, ...], tuple[int, Form]] = {}
         self._last_form = form_of((), np.dtype(int))  # which an empty mail takes
         self._step_shape: tuple[int, ...] | None = None
@@ -87,14 +105,16 @@ class Mailbox:
         conditions = company.conditions
         self.delays = bool(ways["latency"].any() or any(conditions[:3]))
         """Whether a message can be late."""
+        self._prompt = not (self.delays or conditions.drop or company.clocks.outages.size)
+        self._unbooked = [0, 0]  # messages and bytes on every way, from `_at_once`
         self.log: tuple[int, list[Sent]] | None = None
         """For a trace: a run's place, and its messages."""
 
     def degrees(self, now: int) -> Array:
         if not self._lines.conditions.drop:
             return self._degrees
-        degrees = np.zeros((len(self._queues), len(self._lines.starts) - 1), np.int64)
-        _call(queues.count_linked, self._lines, now, degrees)
+        degrees = np.zeros((len(self._lines.runs), len(self._lines.starts) - 1), np.int64)
+        _call(count_linked, self._lines, now, degrees)
         return degrees.ravel()
 
     def send(
@@ -122,54 +142,56 @@ class Mailbox:
             _ALL_ROWS if where is None else where,
             np.array(but) if but else _NO_NODES,
         )
-        target = self._step_queues if in_step else self._queues
+        self._store = with_slots(self._store, self._rows + 1, form.width)
+        self._queues[in_step] = queues = with_room(self._queues[in_step])
         before = log and self._lines.pairs[log[0]]["messages"].copy()
-        while (
-            status := _call(queues.post, self._store, self._lines, target, words, posting)
-        ) == queues.NO_ROOM:
-            self._store = _grown(self._store, target.size, self._rows, 1)
-        if status == queues.SENT_NAN:
+        if _call(post, self._store, self._lines, queues, words, posting):
             warn_of_nan_sent()
         if log:
             self._write_log(*log, when[0], values if factor == 1 else factor * values, before)
         return words
 
     def receive(self, now: int) -> Mail:
-        form, _ = self._due(now, count=False)
-        if form.dtype.names:
+        counts, taken = self._take(reading.take_due, self._queues[False], now)
+        if (form := self._form_of(taken)).dtype.names:
             raise Mistake("records cannot be added up. Read them with `await swarm.letters()`.")
-        counts = np.zeros(self._rows, np.int64)
         totals = np.zeros((self._rows, form.width), float if form.is_float else np.int64)
-        arguments = self._store, self._lines.starts, self._queues, now, counts, totals
         if form.is_float:
-            _call(queues.sum_floats, *arguments, totals, np.zeros(0))
+            _call(reading.add_floats, self._store, taken, counts, totals, totals, np.zeros(0))
         else:
-            _call(queues.sum_integers, *arguments)
+            _call(reading.add_integers, self._store, taken, counts, totals)
         return Mail(counts, totals.reshape(self._rows, *form.shape))
 
-    def mix(self, when: tuple[int, int], values: Array, share: float) -> Array:
-        words = self.send(when, values, factor=share)
-        if len(self._forms) > 1:
-            self._due(when[0], count=False, also=self._last_form)
-        kept, counts = 1 - share * self.degrees(when[0]), np.empty(self._rows, np.int64)
-        totals, place = np.empty(words.shape), (self._store, self._lines.starts, self._queues)
-        _call(queues.sum_floats, *place, when[0], counts, totals, words, kept)
-        return totals.reshape(values.shape)
-
     def letters(self, now: int) -> list[Letter]:
-        form, most = self._due(now, count=True)
-        if not most:
+        counts, taken = self._take(reading.take_due, self._queues[False], now)
+        if not len(taken):
             return []
-        senders, words = np.full((most, self._rows), NONE), np.zeros((most, self._rows, form.width))
-        place, order = (self._store, self._lines, self._queues), np.empty((most, 4), np.int64)
-        _call(queues.lay_out, *place, now, senders, words, form.is_float, order)
+        form, senders = self._form_of(taken), np.full((counts.max(), self._rows), NONE)
+        words, ways = np.zeros((*senders.shape, form.width)), self._lines.ways
+        _call(reading.lay_out, self._store, taken, counts, ways, senders, words, form.is_float)
         return list(map(Letter, senders, form.values_of(words)))
 
+    def mix(self, when: tuple[int, int], values: Array) -> Array:
+        totals = np.empty((self._rows, values.size // self._rows))
+        if not self._at_once(reading.mix_at_once, when[0], values, False, totals):
+            words = self.send(when, values, factor=self._share)
+            counts, taken = self._take(reading.take_due, self._queues[False], when[0])
+            self._form_of(taken, self._last_form)
+            kept = 1 - self._share * self.degrees(when[0])
+            _call(reading.add_floats, self._store, taken, counts, totals, words, kept)
+        return totals.reshape(values.shape)
+
     def exchange(self, when: tuple[int, int], values: Array, where: Array | None) -> Steps:
-        words = self.send(when, values, where, in_step=True)
-        counts, sums = np.zeros(self._rows, np.int64), np.zeros((3, *words.shape))
-        place = self._store, self._lines.starts, self._step_queues
-        _call(queues.sum_steps, *place, when[0], counts, sums)
+        counts, sums = (
+            np.ones(self._rows, np.int64),
+            np.empty((3, self._rows, values.size // self._rows)),
+        )
+        if where is not None or not self._at_once(
+            reading.step_at_once, when[0], values, True, sums
+        ):
+            self.send(when, values, where, in_step=True)
+            counts, taken = self._take(reading.take_steps, self._queues[True], when[0])
+            _call(reading.add_steps, self._store, taken, counts, self._degrees, self._share, sums)
         return Steps(counts, *sums.reshape(3, *values.shape))
 
     def traffic(self) -> tuple[Array, Array]:
@@ -188,7 +210,6 @@ class Mailbox:
             if len(self._forms) == 2**15 - 1:
                 raise Mistake("it has sent too many different shapes. Keep to one.")
             self._forms[key] = len(self._forms), form_of(*key)
-            self._store = _grown(self._store, 0, 0, self._forms[key][1].width)
         number, form = self._forms[key]
         if not in_step:
             self._last_form = form
@@ -198,14 +219,37 @@ class Mailbox:
             self._step_shape = form.shape
         return number, form
 
-    def _due(self, now: int, count: bool, also: Form | None = None) -> tuple[Form, int]:
-        """The form in which to read what is due, and if wanted the most letters for one row."""
-        if len(self._forms) < 2 and not count:
-            return self._last_form, 0
-        marks = np.zeros(len(self._forms), bool)
-        most = _call(queues.survey, self._store, self._lines.starts, self._queues, now, marks)
-        forms = [form for number, form in self._forms.values() if marks[number]]
-        form, *others = [also, *forms] if also else forms or [self._last_form]
+    def _at_once(self, shortcut: Any, now: int, values: Array, in_step: bool, out: Array) -> bool:
+        """Where all rows send floats that all come at once, nothing need wait in the store."""
+        is_empty = self._store.stock[0] == len(self._store.slots)
+        if not (self._prompt and is_empty and values.dtype.kind == "f") or self.log:
+            return False
+        form, lines = self._form(values, in_step)[1], self._lines
+        if now >= self._checkpoints[self._recorded]:
+            self._record_until(now)
+        has_nan = _call(shortcut, lines.starts, lines.ways, form.words_of(values), self._share, out)
+        if len(lines.ways):
+            self._unbooked[0] += 1
+            self._unbooked[1] += form.least_size
+            _call(count_sync, lines.runs, now)
+            if has_nan:
+                warn_of_nan_sent()
+        return True
+
+    def _take(self, take: Any, queues: Queues, now: int) -> tuple[Array, Records]:
+        if len(self._taken) < queues.rings.size:
+            self._taken = np.empty(queues.rings.size, reading.TAKEN)
+        counts = np.empty(self._rows, np.int64)
+        used = _call(take, queues, self._lines.starts, now, counts, self._taken)
+        return counts, self._taken[:used]
+
+    def _form_of(self, taken: Records, *wanted: Form) -> Form:
+        """In which to read these letters."""
+        if len(self._forms) < 2:
+            return self._last_form
+        marks = np.bincount(self._store.slots["form"][taken["slot"]], minlength=len(self._forms))
+        forms = [*wanted, *(form for number, form in self._forms.values() if marks[number])]
+        form, *others = forms or [self._last_form]
         for other in others:
             if other.shape != form.shape:
                 raise unlike_messages(f"shape {form.shape}", other.shape)
@@ -213,10 +257,13 @@ class Mailbox:
                 if other.dtype.names or form.dtype.names:
                     raise unlike_messages(form.dtype, other.dtype)
                 form = form_of(form.shape, np.result_type(form.dtype, other.dtype))
-        return form, most
+        return form
 
     def _record_until(self, now: int) -> None:
         lines, stop = self._lines, np.searchsorted(self._checkpoints, now, "right")
+        for field, amount in zip(("messages", "bytes"), self._unbooked, strict=True):
+            lines.pairs[field] += amount * lines.ways["hops"]
+        self._unbooked = [0, 0]
         totals = lines.runs["syncs"], *(lines.pairs[n].sum(axis=1) for n in ("messages", "bytes"))
         self._curves[:, self._recorded : stop, :3] = np.column_stack(totals)[:, None]
         self._recorded = int(stop)
@@ -228,41 +275,3 @@ class Mailbox:
             attempts = lines.attempts[run, way["first"] :][: way["hops"]].tolist()
             due, data = lines.pairs[run, number]["due"].item(), encode(values[run * nodes + sender])
             log.append(Sent(sender, int(way["other"]), now, due, attempts, data))
-
-
-def _grown(store: Store | None, letters: int, slots: int, width: int) -> Store:
-    """With at least that many free letters and slots, and slots at least that wide."""
-    if store is None:
-        words, stock = np.zeros((0, width)), np.array([(NONE, 0, NONE, 0)], queues.STOCK)
-        empty = np.zeros(0, queues.LETTER), np.zeros(0, queues.SLOT)
-        return Store(stock, *empty, words, words.view(np.int64))
-    stock, words = store.stock[0], store.words
-    more_letters = max(letters, len(store.letters) // 2) * (stock["letters"] < letters)
-    more_slots = max(slots, len(store.slots) // 2) * (stock["slots"] < slots)
-    shape = len(words) + more_slots, max(width, words.shape[1])
-    size = 8 * shape[0] * shape[1] + (len(store.letters) + more_letters) * queues.LETTER.itemsize
-    if size > MOST_HELD_BYTES:
-        raise Mistake(
-            f"the messages unread or under way need more than {MOST_HELD_BYTES // 10**6:,} "
-            "MB. Let the swarm read them, or send less."
-        )
-    if shape != words.shape:
-        words = np.empty(shape)
-        words[: len(store.words), : store.words.shape[1]] = store.words
-    lists = (
-        _chained(store.letters, more_letters, stock, "letter"),
-        _chained(store.slots, more_slots, stock, "slot"),
-    )
-    return Store(store.stock, *lists, words, words.view(np.int64))
-
-
-def _chained(items: Records, more: int, stock: Any, name: str) -> Records:
-    """With more items, which go to the front of the free list."""
-    if not more:
-        return items
-    longer = np.zeros(len(items) + more, items.dtype)
-    longer[: len(items)] = items
-    longer["next"][len(items) :] = np.arange(len(items) + 1, len(longer) + 1)
-    longer["next"][-1], stock[name] = stock[name], len(items)
-    stock[f"{name}s"] += more
-    return longer

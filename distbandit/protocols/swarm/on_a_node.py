@@ -79,13 +79,16 @@ class OnANode(Ground):
 
     async def _exchange(self, where: Array | None, values: Array) -> Steps:
         steps = await self._node.exchange(values[0] if where is None or where[0] else ...)
-        own, total, weighted = np.zeros((3, *values.shape))
+        own, total, unswapped = np.zeros((3, *values.shape))
+        share, degree = 1 / (1 + self._node.largest_degree), len(self._node.neighbours)
         for step in steps:
             own += step.own
-            weighted += len(step.theirs) * np.array(step.own, float)
             for _, theirs in step.theirs:
                 total += theirs
-        return Steps(np.array([len(steps)]), own, total, total - weighted)
+            for _ in range(degree - len(step.theirs)):
+                unswapped += step.own
+        mixed = (1 - share * degree) * own + share * (total + unswapped)
+        return Steps(np.array([len(steps)]), own, total, mixed)
 
     def _record(self, where: Array | None, name: str, values: Array) -> None:
         if where is None or where[0]:

@@ -15,7 +15,7 @@ import numpy as np
 from distbandit.algorithms.pooled.nodes import choices
 from distbandit.bandit.compiled import Array, Records, direct, kernel
 from distbandit.bandit.row_draws import draw_rows
-from distbandit.bandit.rows import first_bad_arm, pull_rows
+from distbandit.bandit.rows import first_bad_arm, pull_rows, pull_rows_once
 from distbandit.bandit.streams import ROWS, opened_streams
 from distbandit.bandit.world import NO_ARM
 from distbandit.limits import MAX_PULLS
@@ -43,7 +43,7 @@ class OnArrays(Ground):
         self.mailbox = Mailbox(company, routes)
         self.spans: tuple[int, list[list[Span]]] | None = None
         """For a trace: a run's place, and each node's stretches."""
-        self._share, self._horizon = 1 / (1 + routes.largest_degree), company.problem.horizon
+        self._horizon, self._lacks = company.problem.horizon, not company.available.all()
         self._wave, self._most_waves = 0, most_waves(nodes, company.problem.arms)
         self._one_round = np.ones(self._shape, np.int64)
         self._signals, self._mixed_at = read_only(np.zeros(runs * nodes)), -1
@@ -82,7 +82,7 @@ class OnArrays(Ground):
         else:
             counts, totals = np.empty(len(arms), np.int64), np.empty(len(arms))
             arguments = self._world, arms, self._own_rounds(stop), counts, totals
-            direct(pull_rows, *arguments)(*arguments)
+            direct(pull_rows_once if stop == start + 1 else pull_rows, *arguments)(*arguments)
         if self.spans and stop > start:
             for arm, spans in zip(
                 arms.reshape(self._shape)[self.spans[0]].tolist(), self.spans[1], strict=True
@@ -107,7 +107,7 @@ class OnArrays(Ground):
             warn_at_caller(_TWO_MIXES)
         self._mixed_at = self.now
         self._next_wave()
-        return self.mailbox.mix((self.now, self._wave), values, self._share)
+        return self.mailbox.mix((self.now, self._wave), values)
 
     async def _exchange(self, where: Array | None, values: Array) -> Steps:
         self._next_wave()
@@ -194,12 +194,13 @@ class OnArrays(Ground):
     @cached_property
     def _among(self) -> Array:
         has = self._company.available
-        has = has[:1, :1] if has.all() else has
+        has = has if self._lacks else has[:1, :1]
         first = np.argsort(~has, axis=2, kind="stable")
         return np.ascontiguousarray(np.where(np.take_along_axis(has, first, axis=2), first, -1))
 
     def _check_arms(self, arms: Array) -> None:
-        if (row := direct(first_bad_arm, self._world, arms)(self._world, arms)) >= 0:
+        arguments = self._world, arms, self._lacks
+        if (row := direct(first_bad_arm, *arguments)(*arguments)) >= 0:
             arm, count = arms[row], self._company.problem.arms
             text = f"the arm is {arm}. Give a whole number, from 0 to {count - 1}, or -1 to idle."
             lacking = f"this node lacks arm {arm}. Choose among `swarm.available`."
