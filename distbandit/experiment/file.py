@@ -74,7 +74,7 @@ def _read_toml(path: Path, warn: Callable[[str], None]) -> dict[str, Any]:
 
 def _as_taken(experiment: Experiment, key: str, value: Any) -> Any:
     """A swept value for labels and tables: 512 where its key reads 512.0000000000001 as that."""
-    if (rounded := _rounded(value)) == value:
+    if (rounded := _rounded(value)) is value or rounded == value:
         return value
     data: dict[str, Any] = experiment.given() | {"sweep": {}}
     with suppress(ValidationError, InputError):  # Expanding the sweep makes the complaint.

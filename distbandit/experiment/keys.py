@@ -29,7 +29,7 @@ SECTIONS: dict[str, type[Section]] = {
 # Ways to say the same thing in one table. To set a key of one way takes the other ways out.
 _WAYS = {
     "arms": ("count", "means", "values weights", "file", "frame"),
-    "network.topology": ("kind", "edges", "file", "graph", "matrix"),
+    "network.topology": ("kind", "edges", "file", "graph", "matrix", "frame"),
     "algorithm": ("name", "policy"),
     "algorithm.sync": ("every", "first ratio", "budget"),
     "fleet.down": ("nodes", "count"),

@@ -12,6 +12,7 @@ from distbandit.report.breakdowns import arms_figure, nodes_figure
 from distbandit.report.curves import curve_figure, regret_figure, split_figure
 from distbandit.report.explorer import explorer_data, packed_plotly
 from distbandit.report.frontier import frontier_figure
+from distbandit.report.graph import network_figure
 from distbandit.report.style import render, save_figure, styled
 from distbandit.results.files import write_atomically
 from distbandit.results.frontier import Tradeoff, tradeoff
@@ -45,6 +46,8 @@ def write_report(results: Results, folder: Path) -> Path:
     recorded = [name for name in measured if name not in (*MEASURES, *_OF_THE_BEST_ARM)]
     for name in recorded:
         images[f"recorded {name}"] = render(curve_figure(results, name), "png")
+    if network := network_figure(results):
+        images["network"] = save_figure(network, folder / "network")
     templates = Environment(
         loader=PackageLoader("distbandit.report"), autoescape=True, undefined=StrictUndefined
     )

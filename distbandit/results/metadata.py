@@ -10,6 +10,7 @@ from typing import Any
 from distbandit.experiment.configuration import Configuration
 from distbandit.experiment.sweep import jsonable
 from distbandit.results.revisions import NUMBERS
+from distbandit.results.network_record import network_record
 from distbandit.runtime.events import Worker
 from distbandit.runtime.plan import Plan
 from distbandit.usercode.opened import Reads
@@ -46,9 +47,7 @@ def describe(plan: Plan, history: History, complete: bool) -> dict[str, Any]:
     table = {name: getattr(arms.table, name) for name in ("means", "values", "weights", "names")}
     experiment["arms"] |= {name: value for name, value in table.items() if value is not None}
     if listed := plan.configurations[0].wiring.listed:
-        names = listed.names or range(listed.nodes)
-        edges = [[names[a], names[b], *[own] * (own is not None)] for a, b, own in listed.links]
-        experiment["network"]["topology"]["edges"] = edges
+        experiment["network"]["topology"]["edges"] = listed.edges()
         experiment["nodes"] = listed.nodes
     experiment["sweep"] = jsonable(plan.experiment.sweep)
     return {
@@ -66,6 +65,7 @@ def describe(plan: Plan, history: History, complete: bool) -> dict[str, Any]:
         "workers": [worker._asdict() for worker in sorted(workers)],
         "retries": history.retries,
         "experiment": experiment,
+        "network": network_record(plan.configurations),
         "configurations": [
             {
                 "label": each.label,
