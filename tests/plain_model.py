@@ -1,6 +1,7 @@
 """docs/model.md pull by pull, in plain Python, sharing no code with the package."""
 
 import math
+from fractions import Fraction
 
 
 def accrual_chance(impairment, arm, count):
@@ -122,3 +123,31 @@ def index_policy(name, arms, rewards, on_miss, scale=1):
         counts[arm] += reward is not None or on_miss == "zero"
         totals[arm] += reward or 0
     return pulls
+
+
+def awake_rounds(horizon, rate, outages):
+    """Under regular timing. `outages` are this node's (after, until)."""
+    rate = Fraction(str(rate))
+    return [
+        t
+        for t in range(1, horizon + 1)
+        if math.floor(t * rate) > math.floor((t - 1) * rate)
+        and not any(after <= t - 1 < until for after, until in outages)
+    ]
+
+
+def fleet_accounts(rows, goal, liars, impairment, pulls_by_node):
+    """The same as `accounts` for unlike nodes, each with a pull for every round it was awake in."""
+    honest = [node for node in range(len(rows)) if node not in liars]
+    totals = dict.fromkeys(("regret", "gap_regret", "lost_reward"), 0.0)
+    for node in honest:
+        worth = []
+        for arm, mean in enumerate(rows[node]):
+            known = [rows[other][arm] for other in honest if rows[other][arm] != "none"]
+            # An arm that it lacks is never pulled, and worth nothing is never the best.
+            worth.append(
+                0 if mean == "none" else goal * mean + (1 - goal) * sum(known) / len(known)
+            )
+        for measure, value in accounts(worth, impairment, [pulls_by_node[node]]).items():
+            totals[measure] += value
+    return totals

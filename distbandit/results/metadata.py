@@ -9,8 +9,8 @@ from typing import Any
 
 from distbandit.experiment.configuration import Configuration
 from distbandit.experiment.sweep import jsonable
-from distbandit.results.revisions import NUMBERS
 from distbandit.results.network_record import network_record
+from distbandit.results.revisions import NUMBERS
 from distbandit.runtime.events import Worker
 from distbandit.runtime.plan import Plan
 from distbandit.usercode.opened import Reads

@@ -20,7 +20,7 @@ _MOST_NODES = 512  # coroutines, in a user's world
 _MOST_CELLS = 2**17  # rows times arms
 _MOST_BYTES = 2e8
 _CALLS_IN_ROWS = 120  # What a swarm's or a world's calls cost, whatever its rows.
-_DOUBLE_ROWS, _DOUBLE_RUNS = 6, 2
+_DOUBLE_ROWS, _DOUBLE_RUNS = 3, 2
 
 
 def is_swarm(kind: type) -> bool:
@@ -69,12 +69,12 @@ def groups_of(each: Configuration, runs: range) -> Iterator[range]:
 
 
 def swarm_check(each: Configuration, group: range, decisive: bool) -> Check | None:
-    """Its double has the first node and the last, and never all the nodes of one run."""
+    """Its double has the first node and the last. The fewer its rows, the more a mean differs."""
     rows = len(group) * each.nodes
     if group.start or rows < 2 or not each.code:
         return None
-    turns = np.arange(min(_DOUBLE_ROWS, rows - 1))
-    nodes = np.linspace(each.nodes - 1, 0, min(len(turns), each.nodes)).round().astype(np.int64)
+    turns = np.arange(min(_DOUBLE_ROWS, rows // 2))
+    nodes = np.linspace(0, each.nodes - 1, min(len(turns), each.nodes)).round().astype(np.int64)
     runs = np.linspace(len(group) - 1, 0, len(turns)).round().astype(np.int64)
     picked = np.unique(runs * each.nodes + nodes[turns % len(nodes)])
     return Check(rows, picked, decisive, _affordable(each), PEEKING)

@@ -96,6 +96,11 @@ def _check_protocol(who: str, kind: type, settings: OwnPolicy) -> None:
     hub = getattr(kind, "coordinator", None)
     if hub is not None and not inspect.iscoroutinefunction(inspect.unwrap(hub)):
         raise InputError(f"{_definition(hub, who)}: write `async def coordinator`.")
+    if hub is not None and not hasattr(kind, "node"):
+        raise InputError(
+            f"{_definition(hub, who)}: a swarm talks to its neighbours, and has no coordinator. "
+            "Remove it, or write the protocol as `async def node`."
+        )
     for key in POLICY_ONLY:
         if getattr(settings, key):
             complaint = f"does not apply to {kind.__name__}: a protocol sets its own schedule."

@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 
 from distbandit import Node
 from distbandit.protocols.waves import Waves
+from tests.protocols.strategies import scenes
 from tests.support import trace
 
 VERBS = ["pull", "idle", "wake", "play", "send", "send", "shout", "receive"]
@@ -70,32 +71,10 @@ class Generated:
 
 
 @st.composite
-def graphs(draw):
-    nodes, latency = draw(st.integers(2, 7)), st.integers(0, 6)
-    pairs = {(draw(st.integers(0, node - 1)), node) for node in range(1, nodes)}
-    pairs |= draw(st.sets(st.sampled_from([(a, b) for b in range(nodes) for a in range(b)])))
-    return nodes, {"edges": [[*pair, draw(latency)] for pair in sorted(pairs)]}
-
-
-NAMED = ["complete", "ring", "line", "star", "grid", {"kind": "erdos_renyi", "p": 0.6}]
-
-
-@st.composite
 def experiments(draw, by_chance=True):
-    nodes, topology = draw(graphs() | st.tuples(st.integers(1, 7), st.sampled_from(NAMED)))
-    optional = {"latency": st.integers(0, 4), "bandwidth": st.sampled_from([0.7, 4.0, 30.0, 1e6])}
-    if by_chance:
-        optional |= {"loss": st.floats(0, 0.6), "jitter": st.integers(0, 9)}
     verbs = draw(st.lists(st.sampled_from(VERBS), min_size=1, max_size=6))
-    return {
-        "horizon": draw(st.integers(1, 150)),
-        "nodes": nodes,
-        "seed": draw(st.integers(0, 99)),
-        "arms": [0.2, 0.9, 0.5],
-        "impairment": draw(st.sampled_from([None, {"kind": "uniform", "window": 6, "max": 3}])),
-        "network": draw(st.fixed_dictionaries({}, optional=optional)) | {"topology": topology},
-        "algorithm": {"policy": Generated, "options": {"verbs": [*verbs, "send", "receive"]}},
-    }
+    algorithm = {"policy": Generated, "options": {"verbs": [*verbs, "send", "receive"]}}
+    return draw(scenes(by_chance, fleets=False)) | {"algorithm": algorithm}
 
 
 class AlwaysFull(list):

@@ -28,7 +28,8 @@ def test_the_tables_are_the_means_of_the_traces(algorithm):
     assert (
         results.arms["most_pulled_share"].to_list() == (np.bincount(most, minlength=4) / 4).tolist()
     )
-    assert results.runs["found_best"].to_list() == [arm == 2 for arm in most]
+    if algorithm != "phased_se":  # It answers with its best remaining arm.
+        assert results.runs["found_best"].to_list() == [arm == 2 for arm in most]
 
     regrets = np.array([np.bincount(s.pulls["node"], s.pulls["gap_regret"]) for s in stories])
     assert results.nodes["regret_mean"].to_numpy() == pytest.approx(regrets.mean(axis=0))
