@@ -23,6 +23,7 @@ from distbandit.cli.app import (
     tell,
     warn,
 )
+from distbandit.errors import InputError
 
 
 @app.command()
@@ -31,6 +32,9 @@ def init(
     protocol: Annotated[
         bool, typer.Option("--protocol", help="With a protocol of your own, in my_protocol.py.")
     ] = False,
+    swarm: Annotated[
+        bool, typer.Option("--swarm", help="With a protocol on arrays, in my_swarm.py.")
+    ] = False,
     arms: Annotated[
         Path | None, typer.Option(metavar="TABLE", help="With the arms of this table or log.")
     ] = None,
@@ -38,7 +42,10 @@ def init(
     """Write a commented starter experiment."""
     from distbandit.starters import write_starter
 
-    written = " and ".join(map(str, write_starter(file, protocol, arms, warn)))
+    if protocol and swarm:
+        raise InputError("--protocol and --swarm are two starters. Choose one.")
+    form = "swarm" if swarm else "protocol" if protocol else None
+    written = " and ".join(map(str, write_starter(file, form, arms, warn)))
     tell(f"Wrote {written}. Run it with: distbandit run {file} --out results/first")
 
 

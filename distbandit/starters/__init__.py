@@ -12,18 +12,18 @@ _SHUFFLE = "shuffle = true     # a new order for each run, since ties go to the 
 
 
 def write_starter(
-    file: Path, protocol: bool, table: Path | None, warn: Callable[[str], None]
+    file: Path, form: str | None, table: Path | None, warn: Callable[[str], None]
 ) -> list[Path]:
-    """Write all of them or none. No file is overwritten."""
-    texts = {file: (_HERE / ("protocol.toml" if protocol else "experiment.toml")).read_bytes()}
+    """Write all of them or none. No file is overwritten. `form` is "protocol" or "swarm"."""
+    texts = {file: (_HERE / f"{form or 'experiment'}.toml").read_bytes()}
     if table:
         from distbandit.starters.table_keys import keys_for
 
         keys = keys_for(table, os.path.relpath(table, file.parent), warn)
         lines = "\n".join(["[arms]", *keys, _SHUFFLE, "", ""]).encode()
         texts[file] = re.sub(rb"(?s)\[arms\].*?\n\n", lambda _: lines, texts[file], count=1)
-    if protocol:
-        texts[file.parent / "my_protocol.py"] = (_HERE / "my_protocol.py").read_bytes()
+    if form:
+        texts[file.parent / f"my_{form}.py"] = (_HERE / f"my_{form}.py").read_bytes()
     written: list[Path] = []
     for path, text in texts.items():
         try:
