@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -10,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
+from matplotlib.patches import Patch, Rectangle
 from matplotlib.ticker import MaxNLocator
 
 from distbandit.bandit.compiled import Array
@@ -52,11 +53,17 @@ def lanes_figure(trace: Trace) -> Figure:
     figure.set_figwidth(11)
     scale = _scale_of(trace)
     entries = _draw_arms(axes, trace, scale, len(lanes))
+    entries += _draw_outages(axes, trace, scale, len(lanes))
     entries += _draw_messages(axes, trace, scale, lanes)
+    liars = {trace.nodes[node] for node in trace.liars}
     step = -(-len(lanes) // 26)
     shown = [row for row, _ in enumerate(lanes) if (row - (lanes[0] == "coordinator")) % step == 0]
     shown = sorted({0, *shown}) if step == 1 else [0, *(row for row in shown if row > 1)]
-    axes.set_yticks(shown, [one_line(lanes[row], 24) for row in shown], fontsize=9)
+    axes.set_yticks(
+        shown,
+        [one_line(lanes[row], 24) + " (liar)" * (lanes[row] in liars) for row in shown],
+        fontsize=9,
+    )
     axes.set(xlim=(0, 1), ylim=(len(lanes) - 0.5, -0.5), ylabel="Node")
     _round_ticks(axes, scale)
     axes.grid(visible=False)
@@ -68,7 +75,7 @@ def lanes_figure(trace: Trace) -> Figure:
 
 def _scale_of(trace: Trace) -> _Scale:
     """Logarithmic if most of the talk is over early."""
-    horizon = int(trace.spans["last_round"].to_numpy().max())
+    horizon = max([1, *trace.spans["last_round"], *trace.outages["last_round"]])
     sent = trace.messages["sent"].to_numpy()
     early = len(sent) and 10 * np.median(sent) < horizon
     return _Scale(horizon, max(float(np.quantile(sent, 0.1)), 3.0) if early else None)
@@ -100,8 +107,18 @@ def _draw_arms(axes: Axes, trace: Trace, scale: _Scale, lanes: int) -> list[tupl
     striped = Patch(facecolor="#555555", edgecolor="#bbbbbb", hatch="||||")
     entries += [(striped, "striped: mostly that arm")] * bool(mixed.any())
     if (arms[top:] < 0).any():
-        entries.append((Patch(facecolor=_IDLE, edgecolor="#555555"), "idle, or in a sync"))
+        entries.append((Patch(facecolor=_IDLE, edgecolor="#555555"), "idle, asleep or in a sync"))
     return entries
+
+
+def _draw_outages(axes: Axes, trace: Trace, scale: _Scale, lanes: int) -> list[tuple[Artist, str]]:
+    top = lanes - min(len(trace.nodes), _MOST_LANES)
+    look: Any = {"facecolor": "#f4f4f4", "edgecolor": "#777777", "hatch": "xx", "linewidth": 0}
+    shown = trace.outages.filter(pl.col("node") < _MOST_LANES)
+    for node, first, last in shown.iter_rows():
+        start, stop = scale.place(np.array([first - 1, last]))
+        axes.add_patch(Rectangle((start, top + node - 0.46), stop - start, 0.92, **look))
+    return [(Patch(**look), "down")] * bool(len(shown))
 
 
 def _draw_messages(
@@ -114,8 +131,14 @@ def _draw_messages(
     shown = shown.sample(min(len(shown), _MOST_ARROWS), seed=0)
     x, to_x = (scale.place(shown[name].to_numpy().astype(float)) for name in ("sent", "arrived"))
     y, to_y = (np.array([rows[end] for end in shown[name]]) for name in ("sender", "receiver"))
+    # One that a link dropped ends a third of the way there.
+    dropped, lost = np.isnan(to_x), shown["lost"].is_not_null().to_numpy()
+    to_x, to_y = np.where(dropped, x, to_x), np.where(dropped, y + np.sign(to_y - y) / 3, to_y)
+    cross: Any = {"color": "#7a0000", "marker": "x", "markersize": 5, "linestyle": ""}
+    axes.plot(np.stack([x, to_x])[:, lost], np.stack([y, to_y])[:, lost], "#7a0000", linewidth=0.7)
+    axes.plot(to_x[lost], to_y[lost], **cross)
     axes.quiver(
-        *(x, y, to_x - x, to_y - y),
+        *(each[~lost] for each in (x, y, to_x - x, to_y - y)),
         angles="xy",
         scale_units="xy",
         scale=1,
@@ -127,7 +150,8 @@ def _draw_messages(
     )
     count = len(trace.messages)
     words = "message" if len(shown) == count else f"{len(shown)} of {count:,} messages, at random"
-    return [(Line2D([], [], color="black", linewidth=0.8, marker=">", markersize=4), words)]
+    arrow = Line2D([], [], color="black", linewidth=0.8, marker=">", markersize=4)
+    return [(arrow, words), *[(Line2D([], [], **cross), "lost for good")] * bool(lost.any())]
 
 
 def _round_ticks(axes: Axes, scale: _Scale) -> None:

@@ -1,5 +1,7 @@
 """Tables on standard output."""
 
+import math
+
 from rich import box
 from rich.console import Console
 from rich.table import Table
@@ -65,13 +67,23 @@ def print_trace(trace: Trace) -> None:
         _print_phases(trace)
     else:
         _print_messages(trace)
-    say("\n" + ", ".join(f"{name} {spell(value)}" for name, value in trace.totals.items()))
+    say(
+        "\n"
+        + ", ".join(
+            f"{name} {spell(value)}"
+            for name, value in trace.totals.items()
+            if not math.isnan(value)
+        )
+    )
 
 
 def _print_messages(trace: Trace) -> None:
     words, numbers = ["sender", "receiver", "contents"], ["sent", "arrived", "hops", "bytes"]
     rows = [
-        [*(one_line(row[name], 40) for name in words), *(f"{row[name]:,}" for name in numbers)]
+        [
+            *(one_line(row[name], 40) for name in words),
+            *("never" if row[name] is None else f"{row[name]:,}" for name in numbers),
+        ]
         for row in trace.messages.head(20).iter_rows(named=True)
     ]
     part = f", the first 20 of {len(trace.messages):,} messages" * (len(trace.messages) > 20)

@@ -1,6 +1,7 @@
 """A trace on disk: its tables and its figures."""
 
 import json
+import math
 from pathlib import Path
 
 from distbandit.errors import InputError
@@ -12,8 +13,12 @@ from distbandit.results.files import make_folder, write_atomically, write_csv
 from distbandit.results.trace.story import Trace
 
 _ABOUT = "trace.json"
-_TABLES = ("phases", "messages", "pulls", "spans", "links")
+_TABLES = ("phases", "messages", "pulls", "spans", "links", "outages")
 _FIGURES = ("timeline", "lanes", "network")
+
+
+def _totals(trace: Trace) -> dict[str, float | None]:
+    return {name: None if math.isnan(value) else value for name, value in trace.totals.items()}
 
 
 def _holds(folder: Path, trace: Trace) -> bool:
@@ -21,13 +26,14 @@ def _holds(folder: Path, trace: Trace) -> bool:
     try:
         there = json.loads((folder / _ABOUT).read_bytes())
         same = (there["label"], there["run"]) == (trace.label, trace.run)
-        return same and bool(there["totals"].items() <= trace.totals.items())
+        return same and bool(there["totals"].items() <= _totals(trace).items())
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         return False
 
 
 def save_trace(trace: Trace, folder: Path) -> None:
-    facts = {"label": trace.label, "run": trace.run, "totals": trace.totals, "order": trace.order}
+    facts = {"label": trace.label, "run": trace.run, "totals": _totals(trace), "order": trace.order}
+    facts["liars"] = trace.liars or None
     about = json.dumps({key: fact for key, fact in facts.items() if fact is not None}, indent=1)
     files = [_ABOUT, *(f"{name}.csv" for name in _TABLES)]
     files += [f"{name}.{kind}" for name in _FIGURES for kind in ("png", "pdf")]
