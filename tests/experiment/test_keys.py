@@ -329,7 +329,9 @@ def toml(value):
 
 
 @pytest.mark.parametrize("seed", range(60))
-def test_a_file_overrides_a_sweep_and_typed_objects_agree(seed, tmp_path):
+def test_a_file_overrides_a_sweep_and_typed_objects_agree(seed, tmp_path, monkeypatch):
+    # Its subject is reading keys, so it also draws those that an algorithm would refuse.
+    monkeypatch.setattr("distbandit.experiment.sweep.check_fitness", lambda each: None)
     rng = random.Random(seed)
     long = drawn(rng)
     flat = flattened(long)

@@ -210,9 +210,9 @@ def mine(tmp_path):
     [
         "swarm.send(x - x.mean(axis=0))",
         "await swarm.pull(np.roll(got.count * got.total, 1))",
-        "await swarm.pull(x[:, 0] > x[:, 0].mean())",
+        "await swarm.pull(got.total > got.total.mean())",
         "await swarm.pull(x.reshape(-1, swarm.nodes, 2).sum(axis=1).argmax(axis=1).repeat(4))",
-        "swarm.record('spread', x.max() - x[:, 0])",
+        "swarm.record('spread', got.total.max() - got.total)",
         "swarm.send(1, where=got.total > got.total.mean())",
         "swarm.answer(got.total[1] + 0 * arms)",
         "await swarm.mix(x / x.sum())",

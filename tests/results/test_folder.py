@@ -193,11 +193,35 @@ def test_a_folder_in_format_2_opens_and_continues(tmp_path, computed):
     """Never write this fixture again either. If a seed now gives other numbers, raise NUMBERS."""
     folder = shutil.copytree(FORMAT_1.with_name("format-2"), tmp_path / "copy")
     file, more = FORMAT_1.with_name("format-2.toml"), {"runs": 3}
-    assert_same(distbandit.load(folder), distbandit.run(file, "inline"))
+    old, fresh = distbandit.load(folder), distbandit.run(file, "inline")
+    assert old.runs.equals(pl.read_parquet(folder / "runs.parquet"))
+    assert old.runs.drop("found_best").equals(fresh.runs.drop("found_best"))
+    for table in ("curves", "arms", "nodes"):
+        assert getattr(old, table).equals(getattr(fresh, table))
     computed.clear()
-    continued = distbandit.run(file, "inline", out=folder, overrides=more)
-    assert computed == [2] * 3
+    with pytest.warns(UserWarning, match='"phased_se" are from a release in which found_best'):
+        continued = distbandit.run(file, "inline", out=folder, overrides=more)
+    assert sorted(computed) == [0, 1, 2, 2, 2]
     assert_same(continued, distbandit.run(file, "inline", overrides=more))
+
+
+def test_stored_runs_under_the_old_bandwidth_are_not_mixed_with_new_ones(tmp_path, computed):
+    """Never write this fixture again."""
+    folder = shutil.copytree(FORMAT_1.with_name("format-2-bandwidth"), tmp_path / "copy")
+    assert distbandit.load(folder / "out").summary["regret_mean"][1] == 331
+    file, more = folder / "study.toml", {"runs": 3}
+    with pytest.warns(UserWarning, match="a finite bandwidth let a pair pass only one message"):
+        continued = distbandit.run(file, "inline", out=folder / "out", overrides=more)
+    assert continued.runs.filter(config=1)["regret"].to_list() == [56] * 3
+    fresh = distbandit.run(file, "inline", overrides=more)
+    limited = pl.col("label").str.contains("bandwidth=1")
+    for table in ("runs", "curves", "arms"):
+        assert (
+            getattr(continued, table).filter(limited).equals(getattr(fresh, table).filter(limited))
+        )
+    earlier = [len(each["earlier_runs"]) > 0 for each in continued.metadata["configurations"]]
+    assert earlier == [False, False, True, False]
+    assert len(list(folder.glob("out/before-corrections/*"))) >= 2
 
 
 @pytest.mark.parametrize("damage", ["flip", "stale", "gone"])
