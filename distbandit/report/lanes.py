@@ -88,6 +88,7 @@ def _draw_arms(axes: Axes, trace: Trace, scale: _Scale, lanes: int) -> list[tupl
     for spans in trace.spans.filter(pl.col("node") < _MOST_LANES).partition_by("node"):
         at = np.maximum(spans["first_round"].to_numpy().searchsorted(rounds, "right") - 1, 0)
         within, row = rounds <= spans["last_round"].to_numpy()[at], top + spans["node"][0]
+        within |= trace.pulls is not None  # Then the only gaps are sleep, which keeps its colour.
         arms[row] = np.where(within, spans["arm"].fill_null(-1).to_numpy()[at], -1)
         mixed[row] = within & spans["mixed"].to_numpy()[at]
     found, areas = np.unique(arms[arms >= 0], return_counts=True)
@@ -107,7 +108,7 @@ def _draw_arms(axes: Axes, trace: Trace, scale: _Scale, lanes: int) -> list[tupl
     striped = Patch(facecolor="#555555", edgecolor="#bbbbbb", hatch="||||")
     entries += [(striped, "striped: mostly that arm")] * bool(mixed.any())
     if (arms[top:] < 0).any():
-        entries.append((Patch(facecolor=_IDLE, edgecolor="#555555"), "idle, asleep or in a sync"))
+        entries.append((Patch(facecolor=_IDLE, edgecolor="#555555"), "idle, or in a sync"))
     return entries
 
 
