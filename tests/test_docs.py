@@ -78,11 +78,18 @@ def test_every_key_is_documented():
     ) | named("published.md") | named("protocols.md")
 
 
-def test_every_verb_and_attribute_of_a_protocol_is_documented():
-    text = (ROOT / "docs/protocols.md").read_text()
-    for kind in (distbandit.Node, distbandit.Hub, distbandit.Learner):
-        names = {*dir(kind), *(name for base in kind.__mro__[:-1] for name in base.__annotations__)}
-        assert [n for n in names if n[0] != "_" and not re.search(rf"[` .]{n}[`(]", text)] == []
+@pytest.mark.parametrize(
+    ("kind", "page"),
+    [
+        *((kind, "protocols.md") for kind in (distbandit.Node, distbandit.Hub, distbandit.Learner)),
+        (distbandit.Swarm, "swarms.md"),
+        (distbandit.Setting, "worlds.md"),
+    ],
+)
+def test_every_verb_and_attribute_is_documented(kind, page):
+    text = (ROOT / "docs" / page).read_text()
+    names = {*dir(kind), *(name for base in kind.__mro__[:-1] for name in base.__annotations__)}
+    assert [n for n in names if n[0] != "_" and not re.search(rf"[` .]{n}[`(]", text)] == []
 
 
 def test_every_column_is_documented():

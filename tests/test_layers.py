@@ -93,3 +93,9 @@ def test_algorithms_cannot_read_a_true_mean():
 )
 def test_a_peek_would_be_noticed(cheat):
     assert list(peeks(ast.parse(cheat)))
+
+
+def test_the_old_place_of_the_published_protocols_still_imports():
+    from distbandit.protocols.published.gosine import GosInE
+
+    assert GosInE(alpha=1).alpha == 1
