@@ -1,6 +1,7 @@
 """Measure distbandit against its peers and against itself. Run nothing else meanwhile.
 
-usage: bench.py PEERS_PYTHON [peers|protocols|kernels|leaps|scaling|ray|calls|start]...
+usage: bench.py PEERS_PYTHON [PART]...
+The parts are listed at the end of this file.
 """
 
 import json
@@ -17,6 +18,7 @@ from pathlib import Path
 import numpy as np
 from examples import Empty, Handing, RoundRobin
 from measure import Timer, by_turns, command_seconds, peak_megabytes, row, together_seconds
+from swarms import growth, on_a_ring, swarms
 
 import distbandit
 
@@ -25,7 +27,7 @@ SPREAD = np.linspace(0.05, 0.95, 20).tolist()
 CLOSE = np.linspace(0.5, 0.6, 20).tolist()
 IMPAIRMENT = {"window": 20, "d": 5}
 EXAMPLES = HERE / "examples.py"
-FIRST_RELEASE = "9ee204d"
+RELEASE = "635d5a1"
 COMMAND = Path(sys.executable).with_name("distbandit")
 
 
@@ -144,8 +146,8 @@ def protocols():
 
 
 @contextmanager
-def kernel_timer(checkout, name, arms):
-    command = [sys.executable, HERE / "kernels.py", name, str(arms)]
+def timer_in(checkout, experiment):
+    command = [sys.executable, HERE / "timed.py", json.dumps(experiment)]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with subprocess.Popen(command, env=os.environ | {"PYTHONPATH": checkout}, **pipes) as child:
 
@@ -157,20 +159,35 @@ def kernel_timer(checkout, name, arms):
         yield rate
 
 
-def kernels():
-    """Against the first release, which git provides."""
+def against_release(work, experiment, least, turns=15, fewer=None):
+    """git provides the release. Where that is slow, `fewer` gives it fewer runs."""
     with tempfile.TemporaryDirectory() as released:
-        archive = subprocess.check_output(["git", "archive", FIRST_RELEASE], cwd=HERE.parents[1])
+        command = ["git", "archive", RELEASE, "distbandit"]
+        archive = subprocess.check_output(command, cwd=HERE.parents[1])
         subprocess.run(["tar", "-x", "-C", released], input=archive, check=True)
-        for name, targets in (("thompson", (6, 4)), ("ucb1", (1, 5)), ("moss", (1, 4))):
-            for arms, least in zip((20, 1000), targets, strict=True):
-                with (
-                    kernel_timer(released, name, arms) as old,
-                    kernel_timer(str(HERE.parents[1]), name, arms) as new,
-                ):
-                    before, after = by_turns(old, new, 15)
-                detail = f"{after / 1e6:.2f} against {before / 1e6:.2f} M pulls/s"
-                row(f"{name}, K = {arms:,} / the first release", detail, after / before, least)
+        with (
+            timer_in(released, experiment | (fewer or {})) as old,
+            timer_in(str(HERE.parents[1]), experiment) as new,
+        ):
+            before, after = by_turns(old, new, turns)
+    detail = f"{after / 1e6:.3g} against {before / 1e6:.3g} M pulls/s"
+    row(f"{work} / version 0.2", detail, after / before, least)
+
+
+def kernels():
+    """Fleets and worlds may cost an experiment that has neither 5%."""
+    for name, counts in (("thompson", (10, 1)), ("ucb1", (200, 4)), ("moss", (400, 12))):
+        for arms, runs in zip((20, 1000), counts, strict=True):
+            experiment = {"horizon": 10**5, "runs": runs, "algorithm": name}
+            experiment["arms"] = np.linspace(0.05, 0.95, arms).tolist()
+            against_release(f"{name}, K = {arms:,}", experiment, 0.95)
+    phased = {"horizon": 10**6, "nodes": 5, "runs": 300, "arms": CLOSE, "impairment": IMPAIRMENT}
+    against_release("phased_se", phased, 0.95)
+
+
+def flooding():
+    experiment = on_a_ring("flooding", nodes=6, runs=200, horizon=1000)
+    against_release("flooding", experiment, 20, turns=5, fewer={"runs": 5})
 
 
 def ray():
@@ -240,7 +257,19 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
     parts = {
         part.__name__: part
-        for part in (peers, protocols, kernels, leaps, scaling, ray, calls, start)
+        for part in (
+            peers,
+            protocols,
+            swarms,
+            flooding,
+            growth,
+            kernels,
+            leaps,
+            scaling,
+            ray,
+            calls,
+            start,
+        )
     }
     for name in sys.argv[2:] or parts:
         parts[name]()
