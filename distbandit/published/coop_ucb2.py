@@ -15,7 +15,7 @@ from pydantic import PositiveFloat
 
 from distbandit import Swarm
 
-_CRUMB = 1e-12  # Mixing leaves crumbs of rounding, which are no samples.
+_CRUMB = 1e-12  # An arm with no sample, or only crumbs of rounding, gets a huge index.
 
 
 @dataclass
@@ -40,14 +40,12 @@ class CoopUCB2:
             table = steps.mixed
 
     def choose(self, swarm: Swarm, counts: Any, sums: Any, lacks: bool) -> Any:
-        level, counts = math.log(swarm.now + 1), counts.copy()
-        index = np.sqrt(counts + math.sqrt(level))
+        level, counts = math.log(swarm.now + 1), np.maximum(counts, _CRUMB)
+        index = counts + math.sqrt(level)
+        np.sqrt(index, out=index)
         index *= swarm.scale / 2 * math.sqrt(2 * self.gamma * level / swarm.nodes)
         index += sums
-        if counts.min() <= _CRUMB:
-            index[counts <= _CRUMB], counts = np.inf, np.maximum(counts, _CRUMB)
         index /= counts
         if swarm.now < swarm.arms:  # It first pulls each arm once.
-            index = index.clip(max=1e300)
             index[:, swarm.now] = np.inf
         return (np.where(swarm.available, index, -np.inf) if lacks else index).argmax(axis=1)

@@ -156,6 +156,8 @@ class Swarm(Informed):
 
     def _whole(self, values: Any, what: str) -> Array:
         values = self._each(values, what)
+        if values.dtype == np.int64:
+            return np.ascontiguousarray(values)
         if (
             values.dtype.kind == "f"
             and (bad := ~(abs(values) < 2**53) | (values != values.round())).any()
