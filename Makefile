@@ -7,7 +7,7 @@ PEERS := .venv-peers
 LOWEST ?= .venv-lowest
 
 .PHONY: install quickstart test test-slow lowest test-lowest lint cluster-tools browser latex \
-	test-cluster paper tradeoffs peers bench
+	test-cluster paper tradeoffs worlds peers bench
 
 install: $(INSTALLED)
 
@@ -75,6 +75,9 @@ paper: $(INSTALLED)
 
 tradeoffs: $(INSTALLED)
 	$(BIN)/python experiments/tradeoffs/draw.py results/tradeoffs $(ARGS) $(CAPTIONS)
+
+worlds: $(INSTALLED)
+	$(BIN)/python experiments/worlds/draw.py results/worlds
 
 peers: $(PEERS)/installed
 

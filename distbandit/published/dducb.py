@@ -41,7 +41,7 @@ class DDUCB:
             await self.play(swarm, known, own, level)
             steps = await swarm.exchange(mixing, where=ready)
             ready = steps.count > 0
-            later = factors[step, None, None] * (mixing + share * steps.change) - earlier
+            later = factors[step, None, None] * steps.mixed - earlier
             earlier[ready], mixing[ready] = mixing[ready], later[ready]
             step += ready
             done = np.flatnonzero(step == len(factors))

@@ -14,6 +14,8 @@ def correction(numbers: int, each: Configuration) -> str | None:
     runner = algorithm.protocol if isinstance(algorithm, BuiltInProtocol) else algorithm
     if numbers == 2 and each.is_protocol and each.network.bandwidth:
         return "a finite bandwidth let a pair pass only one message a round"
+    if numbers == 2 and algorithm.name == "dispatch" and (each.network.jitter or each.network.loss):
+        return "dispatch planned by the latency alone, whatever the jitter and the loss"
     if numbers == 2 and getattr(runner, "eliminates", False):
         return "found_best went by the most pulled arm"
     return None

@@ -4,12 +4,14 @@ import os
 import sys
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Literal, get_args
 
 from distbandit.errors import InputError
 from distbandit.experiment.arms import Arms, resolve_arms
+from distbandit.experiment.fleet import FleetPlan
 from distbandit.experiment.network import Network
 from distbandit.experiment.topology import COMPLETE
 from distbandit.runtime import session
@@ -117,7 +119,7 @@ def _compile_ahead(agenda: Agenda) -> None:
     toys = {
         (each.configuration.algorithm.name, each.configuration.communicates): each
         for each in agenda.simulations
-        if not each.configuration.codes
+        if not (each.configuration.codes or each.configuration.world)
     }
     for real in toys.values():
         toy = replace(
@@ -128,5 +130,6 @@ def _compile_ahead(agenda: Agenda) -> None:
             impairment=None,
             network=Network(latency=min(real.configuration.network.latency, 1)),
             wiring=COMPLETE,
+            fleet=FleetPlan((Fraction(1),) * 2),
         )
         simulate_whole(Batch(toy, range(1), real.engine))

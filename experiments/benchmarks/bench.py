@@ -16,6 +16,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
+from collisions import collisions
 from examples import Empty, Handing, RoundRobin
 from measure import Timer, by_turns, command_seconds, peak_megabytes, row, together_seconds
 from swarms import growth, on_a_ring, swarms
@@ -262,6 +263,7 @@ if __name__ == "__main__":
             protocols,
             swarms,
             flooding,
+            collisions,
             growth,
             kernels,
             leaps,

@@ -39,7 +39,9 @@ def sample(experiment, engine, runs=1500):
         run, node, place = np.nonzero(np.arange(slots.shape[2]) < host.nodes.sizes[..., None])
         held = slots[run, node, place]
         np.maximum.at(
-            last, (run, held["arm"]), np.where(held["dropped"], held["dropped"], reply.rounds[run])
+            last,
+            (run, held["arm"]),
+            np.where(held["dropped"], held["dropped"], delivery.stops[run, 0]),
         )
         return reply
 

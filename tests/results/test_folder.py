@@ -195,13 +195,19 @@ def test_a_folder_in_format_2_opens_and_continues(tmp_path, computed):
     file, more = FORMAT_1.with_name("format-2.toml"), {"runs": 3}
     old, fresh = distbandit.load(folder), distbandit.run(file, "inline")
     assert old.runs.equals(pl.read_parquet(folder / "runs.parquet"))
-    assert old.runs.drop("found_best").equals(fresh.runs.drop("found_best"))
+    same = pl.col("label") != "dispatch"
+    assert (
+        old.runs.filter(same).drop("found_best").equals(fresh.runs.filter(same).drop("found_best"))
+    )
     for table in ("curves", "arms", "nodes"):
-        assert getattr(old, table).equals(getattr(fresh, table))
+        assert getattr(old, table).filter(same).equals(getattr(fresh, table).filter(same))
     computed.clear()
-    with pytest.warns(UserWarning, match='"phased_se" are from a release in which found_best'):
+    with (
+        pytest.warns(UserWarning, match='"phased_se" are from a release in which found_best'),
+        pytest.warns(UserWarning, match='"dispatch" are from a release in which dispatch planned'),
+    ):
         continued = distbandit.run(file, "inline", out=folder, overrides=more)
-    assert sorted(computed) == [0, 1, 2, 2, 2]
+    assert sorted(computed) == [0, 0, 1, 1, 2, 2, 2]
     assert_same(continued, distbandit.run(file, "inline", overrides=more))
 
 

@@ -71,6 +71,40 @@ def test_a_fleet_split_over_actors_equals_inline(ray):
     assert set(placements(results).values()) == {"split"}
 
 
+def test_swarms_fleets_and_worlds_equal_inline_whatever_the_batches(ray, monkeypatch):
+    class Gossip:
+        async def swarm(self, swarm):
+            table = swarm.rng.random(swarm.arms)
+            while True:
+                got = await swarm.pull(arms := table.argmax(axis=1))
+                table[np.arange(swarm.rows), arms] += got.total - 0.5
+                swarm.record("largest", table.max(axis=1))
+                table = await swarm.mix(table)
+
+    class Turning:
+        def __init__(self, world):
+            self.means = world.means
+
+        def pay(self, now, arms, awake):
+            shifted = (arms[..., None] + now // 20) % self.means.shape[2]
+            worth = np.take_along_axis(self.means, shifted, axis=2)[..., 0]
+            return distbandit.Pay(worth, self.means.max(axis=2))
+
+    experiment = EVERYTHING | {
+        "horizon": 80,
+        "arms": {"count": 12, "spread": 0.1},
+        "algorithm": [Gossip, "coop_ucb2", "gosine"],
+        "fleet": {"rate": [1, 0.5, 1, 0.3, 1], "down": {"count": 1, "after": 9, "until": 30}},
+        "network": EVERYTHING["network"] | {"drop": 0.1},
+        "sweep": {"world": ["none", "collisions", Turning]},
+    }
+    expected = run(**experiment)
+    monkeypatch.setattr(plan.Simulation, "batch_size", 2)
+    results = distbandit.run(experiment)
+    assert_same(results, expected)
+    assert (results.metadata["backend"], len(results.summary)) == ("ray", 9)
+
+
 def test_by_default_each_node_of_phased_se_is_an_actor_beside_whole_runs(ray, tmp_path):
     (tmp_path / "my_rounds.py").write_text("ROUNDS = 7")
     (tmp_path / "mine.py").write_text(
