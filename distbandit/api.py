@@ -120,8 +120,8 @@ def _complete(ledger: Ledger, backend: Backend, listener: Quiet) -> Results:
         listener.note(f"{reused:,} runs are already in the folder; {left:,} are left to compute.")
     if ledger.history.earlier:
         listener.note(
-            "Some are from an earlier release. They follow the same law, though a seed may now give "
-            "other samples; experiment.json lists them."
+            "Some are from an earlier release. They follow the same law, though a seed may now "
+            "give other samples; experiment.json lists them."
         )
     listener.begin()
     with closing(backend.run(agenda)) as events:

@@ -18,6 +18,9 @@ from distbandit.experiment.world import WorldPlan
 from distbandit.limits import MAX_PULLS
 from distbandit.usercode.user_code import UserCode
 
+# Keys that an earlier release lacked. Switched off, they are no setting, so its folders continue.
+_LATER_KEYS = ("network.jitter", "network.drop", "algorithm.absorb")
+
 
 @dataclass(frozen=True, eq=False)
 class Configuration:
@@ -102,7 +105,7 @@ class Configuration:
         settings = {key: getattr(self, key) for key in ("horizon", "nodes", "seed", "checkpoints")}
         for section, table in sections.items():
             for key, value in table.items():
-                if value is not None:
+                if value is not None and (f"{section}.{key}" not in _LATER_KEYS or value):
                     settings[f"{section}.{key}"] = brief(value)
         for section, code in self.codes.items():
             settings |= {f"{section}.name": code.class_name, f"{section}.code": code.digest}
@@ -113,8 +116,6 @@ class Configuration:
         return {
             "topology": None if self.wiring == COMPLETE else self.wiring.identity,
             "coordinator_at": self.coordinator_at,
-            "jitter": self.network.jitter or None,
-            "drop": self.network.drop or None,
         }
 
     @cached_property
