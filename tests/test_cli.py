@@ -114,7 +114,7 @@ def test_the_public_api_is_what_was_released():
     Results RunError SE Sync Thompson Trace Tradeoff UCB1 UCBRevisited UCBRevisitedPlus load plot
     run trace tradeoff
     lai_robbins_bound phased_se_bound ucb_revisited_bound ucb_revisited_plus_bound"""
-    added = "KLUCB Hub Learner LearnerSettings Node Pulled"
+    added = "KLUCB Hub Learner LearnerSettings Node Pulled Fleet Pay Setting Swarm"
     assert set(distbandit.__all__) == {*released.split(), *added.split()}
     assert all(callable(getattr(distbandit, name)) for name in distbandit.__all__)
 

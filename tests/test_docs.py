@@ -62,7 +62,7 @@ def test_links_lead_somewhere(page):
         assert target.exists()
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            assert anchor in [heading.lower().replace(" ", "-").strip("`") for heading in headings]
 
 
 def test_every_key_is_documented():
@@ -89,7 +89,7 @@ def test_every_key_is_documented():
 def test_every_verb_and_attribute_is_documented(kind, page):
     text = (ROOT / "docs" / page).read_text()
     names = {*dir(kind), *(name for base in kind.__mro__[:-1] for name in base.__annotations__)}
-    assert [n for n in names if n[0] != "_" and not re.search(rf"[` .]{n}[`(]", text)] == []
+    assert [n for n in names if n[0] != "_" and not re.search(rf"[` .]{n}[`(.]", text)] == []
 
 
 def test_every_column_is_documented():
