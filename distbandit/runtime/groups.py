@@ -19,7 +19,8 @@ _MOST_ROWS = 2048  # A call to NumPy costs as much as some tens of rows, and mor
 _MOST_NODES = 512  # coroutines, in a user's world
 _MOST_CELLS = 2**17  # rows times arms
 _MOST_BYTES = 2e8
-_CALLS_IN_ROWS = 120  # What a swarm's or a world's calls cost, whatever its rows.
+_DOUBLE_IN_ROWS = 300  # A double costs as much as this many rows of the original.
+_CHECK_SHARE = 0.06
 _DOUBLE_ROWS, _DOUBLE_RUNS = 3, 2
 
 
@@ -88,6 +89,6 @@ def world_check(each: Configuration, group: range, decisive: bool) -> Check | No
 
 
 def _affordable(each: Configuration) -> float:
-    """The rounds for which a double of the first group costs a tenth of all the work."""
+    """The rounds for which a double of the first group costs its share of all the work."""
     groups = -(-each.runs // group_size(each))
-    return each.horizon * (groups + each.runs * each.nodes / _CALLS_IN_ROWS) / 10
+    return each.horizon * (groups + each.runs * each.nodes / _DOUBLE_IN_ROWS) * _CHECK_SHARE

@@ -45,7 +45,22 @@ def best_index(counts, sums, now, nodes):
 
 
 class CoopUCB2:
-    """The same as a user's swarm. Its counts start above 0, as under impairment they may stay."""
+    """The script, line by line, as a user's swarm."""
+
+    async def swarm(self, swarm):
+        rows, (counts, sums) = np.arange(swarm.rows), np.zeros((2, swarm.rows, swarm.arms))
+        while True:
+            arms = swarm.now
+            if swarm.now >= swarm.arms:
+                arms = best_index(counts, sums, swarm.now, swarm.nodes)
+            got = await swarm.pull(arms)
+            counts[rows, arms] += got.count
+            sums[rows, arms] += got.total
+            counts, sums = await swarm.mix(counts), await swarm.mix(sums)
+
+
+class Stacked:
+    """The same for delay and impairment: one message, and counts that start above 0."""
 
     async def swarm(self, swarm):
         rows, table = np.arange(swarm.rows), np.zeros((swarm.rows, 2, swarm.arms))
@@ -93,13 +108,17 @@ def swarms(horizon=5000, turns=5):
             script(nodes, runs, horizon)
             return time.process_time() - start
 
-        for name, algorithm in (("a user's swarm", CoopUCB2), ("coop_ucb2", "coop_ucb2")):
+        for name, algorithm, most in (
+            ("a user's swarm", CoopUCB2, 1.25),
+            ("the same on one stacked table", Stacked, None),
+            ("coop_ucb2", "coop_ucb2", 1.25),
+        ):
             plain = on_a_ring(algorithm, nodes, runs, horizon)
             timer = Timer(plain)
-            compare(f"{name} / the script, {nodes} × {runs}", timer, scripted, sizes, 1.25, turns)
-            compare(
-                "    impaired, slow and lossy / plain", Timer(plain | ROUGH), timer, sizes, 3, turns
-            )
+            compare(f"{name} / the script, {nodes} × {runs}", timer, scripted, sizes, most, turns)
+            if algorithm is not CoopUCB2:
+                rough = Timer(plain | ROUGH)
+                compare("    impaired, slow and lossy / plain", rough, timer, sizes, 3, 3)
         plain = on_a_ring(CoopUCB2, nodes, runs, horizon)
         timer = Timer(plain)
 

@@ -10,6 +10,8 @@ from distbandit.bandit.compiled import Array
 from distbandit.protocols.mistakes import Mistake
 from distbandit.protocols.payloads import encode
 
+_FLOAT = np.dtype(float)
+
 
 class Form(NamedTuple):
     """Of one row's payload."""
@@ -28,6 +30,8 @@ class Form(NamedTuple):
 
     def words_of(self, values: Array) -> Array:
         """[rows, width], typed as floats whatever they are."""
+        if values.dtype == _FLOAT:
+            return np.ascontiguousarray(values).reshape(len(values), self.width)
         if values.dtype.kind == "u" and values.size and values.max() >= 2**63:
             raise Mistake("the payload has an integer of 2^63 or more. Send smaller ones.")
         held = np.ascontiguousarray(values, self.held).reshape(-1)

@@ -191,6 +191,7 @@ class Mailbox:
         ):
             self.send(when, values, where, in_step=True)
             counts, taken = self._take(reading.take_steps, self._queues[True], when[0])
+            sums.fill(0)
             _call(reading.add_steps, self._store, taken, counts, self._degrees, self._share, sums)
         return Steps(counts, *sums.reshape(3, *values.shape))
 

@@ -9,6 +9,7 @@ from distbandit.bandit.compiled import Array, Record, Records, inlined, kernel
 from distbandit.network.links import Conditions, arrival, cross_all, enqueue, link_is_down
 from distbandit.network.wire import integer_size
 from distbandit.protocols.swarm.store import NONE, Queues, Store, push, release, take_slot
+from distbandit.protocols.swarm.vectors import has_nan, weighted_sum
 
 WAY = np.dtype(
     [
@@ -64,6 +65,7 @@ def post(store: Store, lines: Lines, queues: Queues, values: Array, posting: Pos
     """Says whether NaN was sent. Each run has a queue from each way's neighbour, and then one for
     each node's own steps."""
     nodes, sent_nan, now = len(lines.starts) - 1, False, posting.now
+    suspect = len(posting.floats) > 0 and has_nan(values)
     for run in range(len(lines.runs)):
         charged = 0
         for node in range(nodes):
@@ -71,7 +73,7 @@ def post(store: Store, lines: Lines, queues: Queues, values: Array, posting: Pos
             if len(posting.where) and not posting.where[row]:
                 continue
             slot = take_slot(store, values.shape[1])
-            size, has_nan = _fill(store, slot, values[row], posting)
+            size = _fill(store, slot, values[row], posting)
             if posting.in_step:
                 push(queues, _first_queue(lines, run) + len(lines.ways) + node, now, slot)
                 store.slots[slot].readers += 1
@@ -85,7 +87,9 @@ def post(store: Store, lines: Lines, queues: Queues, values: Array, posting: Pos
                         store, lines, queues, (run, row, way), slot, size, silent, posting
                     )
             release(store, slot)
-            sent_nan |= has_nan and charged > before
+            if suspect and charged > before:
+                for place in posting.floats:
+                    sent_nan |= values[row, place] != values[row, place]
         if charged:
             _note_sync(lines.runs[run], now)
     return sent_nan
@@ -97,22 +101,19 @@ def _first_queue(lines: Lines, run: int) -> int:
 
 
 @inlined
-def _fill(store: Store, slot: int, values: Array, posting: Posting) -> tuple[int, bool]:
-    about, words, size, nans = store.slots[slot], store.words[slot], posting.least_size, False
+def _fill(store: Store, slot: int, values: Array, posting: Posting) -> int:
+    """Returns the size in bytes."""
+    about, words, size = store.slots[slot], store.words[slot], posting.least_size
     about.sent, about.wave = posting.now, posting.wave
     about.readers, about.form, about.whole = 1, posting.form, len(posting.floats) == 0
     if len(posting.floats) == len(values):
-        for place in range(len(values)):
-            words[place] = value = posting.factor * values[place]
-            nans |= value != value
-        return size, nans
+        weighted_sum(words[: len(values)], (posting.factor,), (values,))
+        return size
     for place in range(len(values)):
         words[place] = values[place]
-    for place in posting.floats:
-        nans |= values[place] != values[place]
     for place in posting.integers:
         size += integer_size(store.integers[slot, place]) - 1
-    return size, nans
+    return size
 
 
 @inlined

@@ -4,6 +4,7 @@ import numpy as np
 
 from distbandit.bandit.compiled import Array, Records, inlined, kernel
 from distbandit.protocols.swarm.store import NONE, Queues, Store, fetch, pop, release
+from distbandit.protocols.swarm.vectors import has_nan, weighted_sum
 
 TAKEN = np.dtype([("due", "i8"), ("slot", "i4"), ("way", "i4")])
 _AHEAD = 12
@@ -67,9 +68,7 @@ def _add(store: Store, slot: int, total: Array) -> None:
         for place in range(len(total)):
             total[place] += integers[place]
     else:
-        words = store.words[slot]
-        for place in range(len(total)):
-            total[place] += words[place]
+        weighted_sum(total, (1.0, 1.0), (total, store.words[slot]))
 
 
 @kernel
@@ -78,11 +77,10 @@ def add_floats(
 ) -> None:
     """Each row's sum begins with `kept` times its `own`, unless those are empty."""
     place = 0
-    for row, total in enumerate(totals):
+    for row in range(len(totals)):
+        total = totals[row]
         if len(kept):
-            values, share = own[row], kept[row]
-            for word in range(len(total)):
-                total[word] = share * values[word]
+            weighted_sum(total, (kept[row],), (own[row],))
         for _ in range(counts[row]):
             _add(store, _next_slot(store, taken, place, len(total)), total)
             place += 1
@@ -91,7 +89,8 @@ def add_floats(
 @kernel
 def add_integers(store: Store, taken: Records, counts: Array, totals: Array) -> None:
     place = 0
-    for row, total in enumerate(totals):
+    for row in range(len(totals)):
+        total = totals[row]
         for _ in range(counts[row]):
             integers = store.integers[_next_slot(store, taken, place, len(total))]
             for word in range(len(total)):
@@ -103,12 +102,10 @@ def add_integers(store: Store, taken: Records, counts: Array, totals: Array) -> 
 def add_steps(
     store: Store, taken: Records, counts: Array, degrees: Array, share: float, sums: Array
 ) -> None:
-    """`sums` is [3, rows, width], and is filled in as `own`, `total` and `mixed`, as in `Steps`."""
+    """`sums` is [3, rows, width] of zeros, and becomes `own`, `total` and `mixed` of `Steps`."""
     place, width = 0, sums.shape[2]
     for row, count in enumerate(counts):
         own, total, mixed = sums[0, row], sums[1, row], sums[2, row]
-        for word in range(width):
-            own[word] = total[word] = mixed[word] = 0.0
         for _ in range(count):
             sent = _next_slot(store, taken, place, width)
             _add(store, sent, own)
@@ -120,9 +117,7 @@ def add_steps(
                     _add(store, slot, total)
             place += 1 + degrees[row]
         if count:
-            kept = 1 - share * degrees[row]
-            for word in range(width):
-                mixed[word] = kept * own[word] + share * (total[word] + mixed[word])
+            weighted_sum(mixed, (1 - share * degrees[row], share, share), (own, total, mixed))
 
 
 @kernel
@@ -176,17 +171,13 @@ def mix_at_once(starts: Array, ways: Records, values: Array, share: float, mixed
             kept, row = 1 - share * (stop - way), row + 1
             if stop - way >= 2:  # One pass for the commonest case.
                 one, other = values[first + ways[way].other], values[first + ways[way + 1].other]
-                for word in range(len(out)):
-                    out[word] = kept * own[word] + share * one[word] + share * other[word]
+                weighted_sum(out, (kept, share, share), (own, one, other))
                 way += 2
             else:
-                for word in range(len(out)):
-                    out[word] = kept * own[word]
+                weighted_sum(out, (kept,), (own,))
             for rest in range(way, stop):
-                theirs = values[first + ways[rest].other]
-                for word in range(len(out)):
-                    out[word] += share * theirs[word]
-    return _has_nan(values)
+                weighted_sum(out, (1.0, share), (out, values[first + ways[rest].other]))
+    return has_nan(values)
 
 
 @kernel
@@ -200,24 +191,12 @@ def step_at_once(starts: Array, ways: Records, values: Array, share: float, sums
             kept, row = 1 - share * (stop - way), row + 1
             if stop - way >= 2:
                 one, other = values[first + ways[way].other], values[first + ways[way + 1].other]
-                for word in range(len(total)):
-                    total[word] = one[word] + other[word]
+                weighted_sum(total, (1.0, 1.0), (one, other))
                 way += 2
             else:
                 total[:] = 0
             for rest in range(way, stop):
-                theirs = values[first + ways[rest].other]
-                for word in range(len(total)):
-                    total[word] += theirs[word]
-            for word in range(len(total)):
-                own[word] = sent[word]
-                mixed[word] = kept * sent[word] + share * total[word]
-    return _has_nan(values)
-
-
-@inlined
-def _has_nan(values: Array) -> bool:
-    found, flat = False, values.flat
-    for place in range(values.size):
-        found |= flat[place] != flat[place]
-    return found
+                weighted_sum(total, (1.0, 1.0), (total, values[first + ways[rest].other]))
+            weighted_sum(own, (1.0,), (sent,))
+            weighted_sum(mixed, (kept, share), (sent, total))
+    return has_nan(values)
