@@ -1,6 +1,6 @@
 """Run the studies of communication, print their numbers and draw their figures.
 
-usage: draw.py FOLDER [field|map|cases|family|lockstep|CAPTIONS.csv]...
+usage: draw.py FOLDER [field|map|troubles|cases|family|lockstep|CAPTIONS.csv]...
 With a summary of the New Yorker caption contest, that is one more of the cases.
 """
 
@@ -10,6 +10,7 @@ from pathlib import Path
 
 import duel
 import field
+import troubles
 
 import distbandit
 from distbandit.report import style, terminal
@@ -65,12 +66,18 @@ def networks():
         style.save_figure(field.network_figure(name, OUT), OUT / name)
 
 
+def in_trouble():
+    for name in troubles.NETWORKS:
+        style.save_figure(troubles.troubles_figure(name, OUT), OUT / name)
+
+
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", ".*(ends inside the first phase|syncs a run|names repeat)")
     captions = [word for word in sys.argv[2:] if word.endswith(".csv")]
     parts = {
         "field": networks,
         "map": lambda: style.save_figure(field.map_figure(OUT), OUT / "map"),
+        "troubles": in_trouble,
         "cases": lambda: duel.cases(*captions),
         "family": duel.family,
         "lockstep": lockstep,

@@ -18,9 +18,6 @@ from distbandit.results.frontier import pareto, price_ranges
 
 FIELD = tomllib.loads(Path(__file__).with_name("field.toml").read_text())
 ALGORITHMS = [each.get("label", each["name"]) for each in FIELD["algorithm"]]
-# These run Python code in nearly every round, so they get fewer runs.
-SLOW = ("dpe2", "triggered", "flooding", "coop_ucb2")
-SLOW_RUNS = {"complete": 20, "ring": 10, "grid": 10, "geant": 5, "map": 20}
 KILOMETRES_PER_ROUND = 200  # A round is then a millisecond in fibre.
 LATENCIES = [0, 10, 30, 100, 300, 1000]
 PRICES = (1e-5, 100)
@@ -30,7 +27,7 @@ IMPAIRED = {False: "No impairment", True: "Impairment"}
 def geant():
     links = topohub.get("sndlib/geant", use_names=True)["edges"]
     edges = [[e["source"], e["target"], math.ceil(e["dist"] / KILOMETRES_PER_ROUND)] for e in links]
-    return {"nodes": 22, "runs": 100, "network": {"topology": {"edges": edges}}}
+    return {"nodes": 22, "runs": 40, "network": {"topology": {"edges": edges}}}
 
 
 NETWORKS = {
@@ -41,15 +38,8 @@ NETWORKS = {
 }
 
 
-def summary_of(experiment, out, slow_sweep=()):
-    """One table of the quick and the slow algorithms."""
-    tables = []
-    for name, runs in (("quick", experiment["runs"]), ("slow", SLOW_RUNS[out.name])):
-        chosen = [a for a in experiment["algorithm"] if (a["name"] in SLOW) == (name == "slow")]
-        part = experiment | {"algorithm": chosen, "runs": runs}
-        part["sweep"] = part["sweep"] | dict(slow_sweep if name == "slow" else ())
-        tables.append(distbandit.run(part, out=out / name, progress=True).summary)
-    return pl.concat(tables).with_columns(
+def summary_of(experiment, out):
+    return distbandit.run(experiment, out=out, progress=True).summary.with_columns(
         config=pl.col("algorithm").replace_strict(ALGORITHMS, range(len(ALGORITHMS))),
         variant="algorithm",
         impaired=pl.col("impairment") != "none",
@@ -68,7 +58,6 @@ def floors(nodes, impaired):
     sharing = base | {
         "horizon": horizon,
         "nodes": nodes,
-        "runs": 100,
         "impairment": FIELD["sweep"]["impairment"][impaired],
         "algorithm": [learner | {"sync": {"every": 1}} for learner in learners],
     }
@@ -103,7 +92,7 @@ def network_figure(name, out):
             )
     figure, panels = style.new_figure(len(problems), height=3.6)
     figure.set_figwidth(12.5)
-    entries = draw_frontiers(panels, problems, FIELD["runs"])
+    entries = draw_frontiers(panels, problems, experiment["runs"])
     lowest = min(regret for pair in levels for _, regret in pair)
     for axes, pair in zip(panels, levels, strict=True):
         for (_, regret), dashes in zip(pair, (":", "--"), strict=True):
@@ -126,13 +115,20 @@ def area_style(name):
 def map_figure(out):
     """Each protocol with its best learner at that price.
 
-    Left out, as the frontiers show them far behind: coop_ucb2, and `triggered` and
+    Left out, as the frontiers show them far behind: coop_ucb2, dducb, and `triggered` and
     `flooding` with other learners than held_thompson.
     """
+    eager = [{"name": name} for name in ("triggered", "flooding")]
+    left_out = [*eager, {"name": "coop_ucb2"}, {"name": "dducb"}]
+    others = [each for each in FIELD["algorithm"] if each not in left_out]
     sweep = FIELD["sweep"] | {"network.latency": LATENCIES}
-    algorithms = [each for each in FIELD["algorithm"] if each["name"] != "coop_ucb2"]
-    experiment = FIELD | {"sweep": sweep, "algorithm": algorithms}
-    summary = summary_of(experiment, out / "map", {"algorithm.learner": ["held_thompson"]})
+    held = sweep | {"algorithm.learner": ["held_thompson"]}
+    summary = pl.concat(
+        [
+            summary_of(FIELD | {"sweep": sweep, "algorithm": others}, out / "map"),
+            summary_of(FIELD | {"sweep": held, "algorithm": eager}, out / "map-eager"),
+        ]
+    )
     looks = {}
     figure, panels = style.new_figure(2, height=3.6)
     for axes, (impaired, condition) in zip(panels, IMPAIRED.items(), strict=True):
