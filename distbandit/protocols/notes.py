@@ -9,10 +9,11 @@ import numpy as np
 from distbandit.bandit.compiled import Array, Records
 from distbandit.bandit.truth import sum_over_nodes
 from distbandit.measures import MOST_RECORDS, TAKEN_NAMES
-from distbandit.protocols.mistakes import Mistake
+from distbandit.protocols.mistakes import Mistake, warn_of_nan
 
 # `at` is -1 for an answer that counts for `found_best` alone.
 ANSWER = np.dtype([("arm", "i8"), ("at", "i8"), ("pulls", "i8")])
+NODES, THE_WORLD = slice(-2), slice(-1, None)  # seats
 
 
 def no_answers(runs: int, nodes: int) -> Records:
@@ -34,6 +35,14 @@ class Notes:
         values, known = (type(name) is str and self._records.get(name)) or self._begin(name)
         place = bisect_right(self._checkpoints, now)
         return values[place], known[place]
+
+    def record(self, name: Any, now: int, seats: slice, values: Array, mask: Any = True) -> None:
+        """For these seats in every run, or those of them in the mask."""
+        slate, known = self.slate(name, now)
+        np.copyto(slate[:, seats], values, where=mask)
+        np.copyto(known[:, seats], True, where=mask)
+        if not np.isfinite(values).all(where=mask):
+            warn_of_nan(f'the record "{name}"')
 
     def curves(self, liars: Array) -> dict[str, Array]:
         """[runs, C] for each name: the mean of the latest values, or NaN before the first."""

@@ -16,8 +16,8 @@ from distbandit.bandit.rows import GOT, Payment, first_unpayable, pay_rows
 from distbandit.bandit.streams import WORLD, Key, opened_streams
 from distbandit.bandit.world import NO_ARM, World
 from distbandit.errors import InputError
-from distbandit.protocols.mistakes import Mistake, Script, brief, cause_of, warn_of_nan
-from distbandit.protocols.notes import Notes
+from distbandit.protocols.mistakes import Mistake, Script, brief, cause_of
+from distbandit.protocols.notes import THE_WORLD, Notes
 from distbandit.protocols.peeking import Check
 from distbandit.protocols.row_random import RowRandom
 from distbandit.usercode.blame import place_of
@@ -183,10 +183,7 @@ class Stage:
         if self._check:
             self._check.did(double, "record", None, (name, values), None)
         if not double:
-            slate, known = self._notes.slate(name, self._now)
-            slate[:, -1], known[:, -1] = values, True
-            if not np.isfinite(values).all():
-                warn_of_nan(f'the record "{name}"')
+            self._notes.record(name, self._now, THE_WORLD, values[:, None])
 
     def _unpayable(self, payment: Payment, run: int, node: int) -> Mistake:
         worth, best, seen = (each[run, node] for each in payment[:3])

@@ -22,7 +22,8 @@ from distbandit.limits import MAX_PULLS
 from distbandit.network.routes import Routes
 from distbandit.protocols.learner import read_only, span_of
 from distbandit.protocols.learning import LearnerSettings, Learning, close_play
-from distbandit.protocols.mistakes import Mistake, most_waves, stuck, warn_at_caller, warn_of_nan
+from distbandit.protocols.mistakes import Mistake, most_waves, stuck, warn_at_caller
+from distbandit.protocols.notes import NODES
 from distbandit.protocols.puller import Pulled, Span
 from distbandit.protocols.scene import Company
 from distbandit.protocols.swarm.ground import Ground, Letter, Mail, Steps
@@ -114,12 +115,8 @@ class OnArrays(Ground):
         return self.mailbox.exchange((self.now, self._wave), values, where)
 
     def _record(self, where: Array | None, name: str, values: Array) -> None:
-        slate, known = self._company.notes.slate(name, self.now)
         mask = True if where is None else where.reshape(self._shape)
-        np.copyto(slate[:, :-2], values.reshape(self._shape), where=mask)
-        np.copyto(known[:, :-2], True, where=mask)
-        if not np.isfinite(values if where is None else values[where]).all():
-            warn_of_nan(f'the record "{name}"')
+        self._company.notes.record(name, self.now, NODES, values.reshape(self._shape), mask)
 
     def _answer(self, where: Array | None, arms: Array, timed: bool) -> None:
         rows = np.arange(len(arms)) if where is None else where.nonzero()[0]
