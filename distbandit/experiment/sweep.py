@@ -90,6 +90,9 @@ def jsonable(value: Any) -> Any:
             return item.name or f"graph {digest_of(repr(list(item.edges(data=True))))[:6]}"
         if isinstance(item, type):
             return f"<{item.__name__}>"
+        if hasattr(item, "to_numpy") and hasattr(item, "head"):  # So does a frame.
+            start = item.shape, item.head(10**4).to_numpy().tolist()
+            return f"frame {digest_of(repr(start))[:6]}"
         return item.given() if isinstance(item, Section) else f"<{type(item).__name__}>"
 
     simple = isinstance(value, int | float | str)

@@ -3,6 +3,7 @@
 import json
 import random
 
+import polars as pl
 import pytest
 
 import distbandit as db
@@ -361,3 +362,10 @@ def test_a_file_overrides_a_sweep_and_typed_objects_agree(seed, tmp_path, monkey
         if not (halved and way in ("sweep", "sweep of keys and tables")):
             found = expand(read_experiment(source, overrides, warn=lambda text: None))
             assert [each.settings for each in found] == expected, way
+
+
+def test_swept_frames_get_labels_of_their_own():
+    frames = [pl.DataFrame({"mean": [0.0, best]}) for best in (0.5, 1.0)]
+    summary = run(horizon=2, arms=[0, 1], sweep={"arms.frame": frames}).summary
+    assert summary["label"].n_unique() == 2
+    assert summary["regret_mean"].to_list() == [0.5, 1]
