@@ -9,8 +9,10 @@ import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
+from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullLocator
+from matplotlib.transforms import Bbox
 
 from distbandit.report import style
 from distbandit.report.safe_text import latex, one_line
@@ -21,6 +23,7 @@ from distbandit.results.statistics import Floats, errors_for_95
 
 _FILLS = ("full", "none", "left", "bottom", "right", "top")
 _MOST_NOTES = 24
+_CORNERS = ((1, 1), (-1, -1), (1, -1), (-1, 1))
 _MOST_TICKS = 7
 _LONGEST_LEGEND = 6
 
@@ -51,17 +54,18 @@ class Drawing:
         points = []
         for axes, (title, lines) in zip(panels, self._arranged.panels.items(), strict=True):
             points += [self._line(axes, line, y) for line in lines]
-            self._write_on(axes, title, y, lines)
+            self._write_on(axes, title, y)
         across, up = np.hstack(points)
         known = np.isfinite(across + up)
         corners = np.vstack([axes.dataLim.get_points() for axes in panels])
-        for axes in panels:
+        for axes, lines in zip(panels, self._arranged.panels.values(), strict=True):
             axes.update_datalim(np.vstack([corners, np.column_stack([across, up])[known]]))
             axes.autoscale_view()
             self._x_axis(axes, across, logx)
             if logy:
                 style.log_scale(axes, "y", up)
             style.number_ticks(axes.yaxis)
+            self._note_points(axes, y, lines)
 
     def entries(self) -> style.Entries:
         """One for each line; or for each colour and each dash, if many lines cross the two."""
@@ -132,21 +136,41 @@ class Drawing:
         order = sorted(set(beside))
         return 0.6 * ((order.index((line.colour, line.dash or 0)) + 0.5) / len(order) - 0.5)
 
-    def _write_on(self, axes: Axes, title: str, y: str, lines: list[Line]) -> None:
+    def _write_on(self, axes: Axes, title: str, y: str) -> None:
         style.write(axes.xaxis.label, in_words(self._x))
         style.write(axes.yaxis.label, in_words(y))
         if title:
             size = matplotlib.rcParams["axes.titlesize"]
             style.write(axes.set_title("-"), style.wrapped(title, style.inches_of(axes), size))
+
+    def _note_points(self, axes: Axes, y: str, lines: list[Line]) -> None:
+        """Each note takes the corner of its point where it covers the fewest others."""
         notes = self._arranged.notes
+        boxes: list[Bbox] = []
         noted = [config for line in lines for config in line.configs if notes.get(config)]
+        size, scale = FontProperties(size="x-small").get_size_in_points(), 72 / axes.figure.dpi
+        frame = Bbox(axes.bbox.get_points() * scale)
         for config in noted * (len(noted) <= _MOST_NOTES):
             point = [self._results.summary[f"{name}_mean"][config] for name in (self._x, y)]
-            if None not in point:
-                note = axes.annotate(
-                    "-", (point[0], point[1]), (3, 3), textcoords="offset points", size="x-small"
-                )
-                style.write(note, one_line(notes[config], 30))
+            if None in point:
+                continue
+            text, (across, up) = (
+                one_line(notes[config], 30),
+                axes.transData.transform(point) * scale,
+            )
+            width, corners = 0.6 * size * len(text), {}
+            for right, above in _CORNERS:
+                start = across + 3 * right, up + 3 * above
+                box = Bbox([start, (start[0] + width * right, start[1] + size * above)])
+                corners[right, above] = box
+            right, above = min(corners, key=lambda each: _clashes(corners[each], boxes, frame))
+            boxes.append(corners[right, above])
+            note = axes.annotate(
+                "-", (point[0], point[1]), (3 * right, 3 * above), textcoords="offset points"
+            )
+            sides = "left" if right > 0 else "right", "bottom" if above > 0 else "top"
+            note.set(size=size, ha=sides[0], va=sides[1])
+            style.write(note, text)
 
     def _x_axis(self, axes: Axes, across: Floats, log: bool) -> None:
         if self._ticks:
@@ -171,6 +195,10 @@ class Drawing:
             axes.xaxis.set_minor_locator(NullLocator())
         elif not log and axes.get_xscale() == "linear" and not (across % 1).any():
             axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+
+
+def _clashes(box: Bbox, others: list[Bbox], frame: Bbox) -> int:
+    return int(sum(map(box.overlaps, others)) + 4 - frame.count_contains(box.corners()))
 
 
 def in_words(name: str) -> str:

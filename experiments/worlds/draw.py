@@ -68,9 +68,9 @@ def shorten_labels(axes):
     """To the value alone. The lines of the linear protocols are close, so one has them below."""
     for text in axes.texts:
         key, _, value = text.get_text().partition("=")
-        text.set_text(value)
+        text.set(text=value, position=(3, 3), ha="left", va="bottom")
         if key == "gamma":
-            text.set(position=(-4, -9), ha="right", color=style.COLOURS[0])
+            text.set(position=(-3, -3), ha="right", va="top", color=style.COLOURS[0])
         elif key == "threshold":
             text.set_color(style.COLOURS[1])
 
