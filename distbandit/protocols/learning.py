@@ -101,6 +101,7 @@ class Learning:
             shape[0], shape[1], max(1, whole_number(sharers, "sharers", MAX_NODES + 1))
         )
         self._world, self._key, self._rule = world, key[:3], _rule(settings, problem, players)
+        self._is_bounded = problem.kind != "gaussian" and settings.name != "ucb"
         self.slots = np.zeros((*shape, problem.arms), SLOT)
         self.unsent = np.zeros(self.slots.shape, TALLY)
         self.slots["arm"] = self.unsent["arm"] = np.arange(problem.arms)
@@ -121,7 +122,13 @@ class Learning:
         return np.where(awake, world.recent[..., 0], np.int64(NO_ARM)).astype(np.int64)
 
     def observe(self, arms: Array, counts: Array, totals: Array) -> None:
-        direct(_observe, self.slots, arms, counts, totals)(self.slots, arms, counts, totals)
+        arguments = self.slots, arms, counts, totals, self._is_bounded
+        if (row := direct(_observe, *arguments)(*arguments)) >= 0:
+            raise Mistake(
+                f"the world shows it a sample of {totals.flat[row]:g}, and its learner needs one "
+                'in [0, 1]. Cut the world\'s `seen`, or set arms.kind = "gaussian".',
+                row=row if totals.size > 1 else None,
+            )
         if self._rule.owed is not None:
             np.subtract(self._rule.owed, counts, out=self._rule.owed)
 
@@ -146,7 +153,14 @@ def close_play(slots: Records, among: Array, unsent: Records) -> tuple[int, floa
 
 
 @kernel
-def _observe(slots: Records, arms: Array, counts: Array, totals: Array) -> None:
-    for here in np.ndindex(arms.shape):
+def _observe(slots: Records, arms: Array, counts: Array, totals: Array, bounded: bool) -> int:
+    """Returns the first row whose sample cannot be, or else -1."""
+    for row, here in enumerate(np.ndindex(arms.shape)):
         if counts[here]:
-            learn(slots[here][arms[here]], int(counts[here]), float(totals[here]))
+            total = float(totals[here])
+            if bounded:
+                if not -1e-9 <= total <= 1 + 1e-9:
+                    return row
+                total = min(max(total, 0.0), 1.0)
+            learn(slots[here][arms[here]], int(counts[here]), total)
+    return -1

@@ -8,6 +8,7 @@ import numpy as np
 
 from distbandit.bandit.compiled import Array, Records
 from distbandit.bandit.truth import sum_over_nodes
+from distbandit.errors import InputError
 from distbandit.measures import MOST_RECORDS, TAKEN_NAMES
 from distbandit.protocols.mistakes import Mistake, warn_of_nan
 
@@ -50,6 +51,8 @@ class Notes:
         counted[:, :-2] = ~liars
         curves = {}
         for name, (values, known) in self._records.items():
+            if known[..., THE_WORLD].any() and known[..., :-1].any():
+                raise InputError(f'The world and the protocol both record "{name}". Rename one.')
             known &= counted
             values[~known] = 0
             for place in range(1, len(values)):

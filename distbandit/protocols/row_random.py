@@ -23,6 +23,8 @@ class RowRandom:
 
     def normal(self, *shape: int) -> Array:
         """Standard normal, of this shape for each row."""
+        if len(shape) > 1 and (shape[0] == 0 or any(isinstance(each, float) for each in shape)):
+            raise Mistake("rng.normal takes sizes. Write mean + sd * rng.normal().")
         return self._draw(NORMAL, _checked(shape))
 
     def integers(self, high: ArrayLike) -> Array:

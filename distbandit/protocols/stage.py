@@ -134,7 +134,8 @@ class Stage:
         payment = self._turn("pay", self._ask_pay, arms.copy(), awake.copy())
         arguments = self._world, arms, awake, payment
         if (row := direct(first_unpayable, *arguments)(*arguments)) >= 0:
-            raise self._blame("pay", self._unpayable(payment, *divmod(row, arms.shape[1])))
+            mistake = self._unpayable(payment, *divmod(row, arms.shape[1]))
+            raise self._blame("pay", mistake) from mistake
         direct(pay_rows, *arguments, self._misled, self.got)(*arguments, self._misled, self.got)
         self._now += 1
         if self._now < self._horizon:

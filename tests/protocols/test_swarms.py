@@ -315,3 +315,25 @@ def test_each_row_draws_from_its_law(law, reference):
     algorithm = {"policy": Drawing, "options": {"law": law}}
     draws = run(horizon=1, runs=20_000, arms=[0.5], algorithm=algorithm).runs["draw"]
     assert stats.kstest(draws, reference.cdf).pvalue > LEVEL
+
+
+def test_mix_warns_that_an_outage_drains_it_and_exchange_keeps_all():
+    class Ones:
+        def __init__(self, verb):
+            self.verb = verb
+
+        async def swarm(self, swarm):
+            value = np.ones(swarm.rows)
+            while True:
+                await swarm.pull(0)
+                value = await getattr(swarm, self.verb)(value)
+                value = getattr(value, "mixed", value)
+                swarm.record("value", value)
+
+    experiment = {"horizon": 90, "nodes": 4, "runs": 2, "arms": [0.5], "algorithm": Ones}
+    experiment["fleet"] = {"down": {"nodes": [0], "after": 10, "until": 60}}
+    with pytest.warns(UserWarning, match=r"test_swarms.py, line \d+: `mix` loses the shares"):
+        results = distbandit.run(
+            experiment | {"sweep": {"algorithm.options.verb": ["mix", "exchange"]}}, "inline"
+        )
+    assert results.summary["value_mean"].to_list() == pytest.approx([0, 1], abs=1e-3)

@@ -138,7 +138,7 @@ MISTAKES = {
 @pytest.mark.parametrize("line", MISTAKES)
 def test_a_mistake_names_the_method_and_the_round(mine, line, algorithm):
     message = refusal(mine(line) | {"algorithm": algorithm})
-    assert message.count("mine.py") == 1
+    assert message.count("mine.py") == message.count(".py") == 1
     assert "(the world's pay, for round 8" in message
     assert MISTAKES[line] in message
 
@@ -157,3 +157,29 @@ def test_lockstep_algorithms_refuse_a_world_by_name():
     assert 'phased_se does not run with the world "Same"' in refusal(
         BASE | {"algorithm": "phased_se", "world": Same}
     )
+
+
+class Loud:
+    def __init__(self, world):
+        world.record("volume", 5)
+
+    def pay(self, now, arms, awake):
+        return distbandit.Pay(0.5, 0.5, seen=5.0)
+
+
+@pytest.mark.parametrize("learner", ["kl_ucb", "thompson", "held_thompson"])
+@pytest.mark.parametrize("name", ["alone", "gosine"])
+def test_a_learner_refuses_a_sample_outside_its_range(name, learner):
+    experiment = BASE | {"world": Loud, "algorithm": {"name": name, "learner": learner}}
+    assert "a sample of 5, and its learner needs one in [0, 1]" in refusal(experiment)
+    gaussian = {"arms": {"count": 4, "kind": "gaussian", "sd": 1}}
+    assert run(**experiment | gaussian).summary["regret_mean"].item() == 0
+
+
+def test_a_world_and_a_protocol_cannot_record_one_name():
+    class Quiet:
+        async def node(self, node):
+            node.record("volume", 1)
+            await node.pull(0, node.horizon)
+
+    assert 'both record "volume"' in refusal(BASE | {"world": Loud, "algorithm": Quiet})

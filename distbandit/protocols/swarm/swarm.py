@@ -11,11 +11,23 @@ from distbandit.bandit.compiled import Array
 from distbandit.network.routes import Routes
 from distbandit.protocols.informed import Informed
 from distbandit.protocols.learning import LearnerSettings, settings_of
-from distbandit.protocols.mistakes import RETURNS_EARLY, Mistake, brief, forgotten_await, place_at
+from distbandit.protocols.mistakes import (
+    RETURNS_EARLY,
+    Mistake,
+    brief,
+    forgotten_await,
+    place_at,
+    warn_at_caller,
+)
 from distbandit.protocols.puller import Pulled
 from distbandit.protocols.row_random import RowRandom
 from distbandit.protocols.scene import Company
 from distbandit.protocols.swarm.ground import Ground, Letter, Mail, Steps
+
+_LEAK = (
+    "`mix` loses the shares that go to or from a node that is down, so the values drain away. "
+    "`exchange` keeps them."
+)
 
 
 class Swarm(Informed):
@@ -37,6 +49,7 @@ class Swarm(Informed):
         self._ground, self.rows, self.id = ground, len(ground.ids), ground.ids.copy()
         self.rng = RowRandom(self.rows, partial(ground.give, "draw"))
         self._answers, self._learners = np.full(self.rows, -1), 0
+        self._mix_leaks = company.clocks.outages.size > 0
 
     @property
     def now(self) -> int:
@@ -100,6 +113,9 @@ class Swarm(Informed):
 
     def mix(self, values: ArrayLike) -> Awaitable[Array]:
         """One step of gossip: send each neighbour a share, keep the rest, and add what has come."""
+        if self._mix_leaks:
+            self._mix_leaks = False
+            warn_at_caller(_LEAK)
         return self._begin(self._wait("mix", None, self._reals(self._payload(values), "mix")))
 
     def exchange(self, values: ArrayLike, where: ArrayLike | None = None) -> Awaitable[Steps]:
