@@ -125,6 +125,12 @@ class Configuration:
         skipped = {f"network.{key}" for key in (*unused, *["waiting"] * self.is_protocol)}
         return digest({key: value for key, value in self.settings.items() if key not in skipped})
 
+    @property
+    def _waits_for_ever(self) -> bool:
+        dies = any(each.until is None and each.after < self.horizon for each in self.fleet.outages)
+        syncs = not self.is_protocol and self.communicates
+        return dies and syncs and getattr(self.algorithm, "deadline", None) is None
+
     def warnings(self) -> list[str]:
         found = [*self.idle, *self.arms.table.warnings]
         arms = self.arms
@@ -132,6 +138,11 @@ class Configuration:
             found.append(
                 f"The {arms.count:,} arms are sorted by mean, and ties go to the lowest arm. With "
                 "so many for the horizon, their order changes the results. Set arms.shuffle = true."
+            )
+        if self._waits_for_ever:
+            found.append(
+                f'"{self.series}" syncs no more once a node is down for good, as its barrier waits '
+                "for that node. Set algorithm.deadline to go on without it."
             )
         found += self.wiring.listed.warnings if self.wiring.listed else []
         for code in self.codes.values():

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+import unicodedata
 import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -67,8 +68,11 @@ def _read_toml(path: Path, warn: Callable[[str], None]) -> dict[str, Any]:
         lines = text.rstrip("\n").split("\n")
         place = re.search(r"line (\d+)", str(error))
         number = min(int(place[1]), len(lines)) if place else len(lines)
+        line = lines[number - 1]
+        unseen = next((each for each in line if not each.isprintable() and each not in "\t\r"), "")
+        hint = unseen and f" It has an invisible {unicodedata.name(unseen, ascii(unseen)).lower()}."
         raise InputError(
-            f"{path}, line {number}, is not valid TOML: {error}.\n    {lines[number - 1][:100]}"
+            f"{path}, line {number}, is not valid TOML: {error}.{hint}\n    {line[:100]}"
         ) from None
 
 

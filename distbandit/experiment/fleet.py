@@ -1,5 +1,6 @@
 """The [fleet] section, and the nodes that it resolves to."""
 
+import math
 from collections import Counter
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -17,16 +18,16 @@ from distbandit.experiment.topology import Wiring
 from distbandit.limits import MAX_NODES, MAX_PULLS
 from distbandit.usercode.user_code import UserCode
 
-_MAX_DENOMINATOR = 10**18  # Kernels hold a rate as two 64-bit integers.
+_PLACES = 18  # Kernels hold a rate as two 64-bit integers.
 
 
 def _as_written(rate: float) -> Fraction:
-    return Fraction(repr(rate))
+    return round(Fraction(repr(rate)), _PLACES)
 
 
 def _not_too_fine(rate: float) -> float:
-    if _as_written(rate).denominator > _MAX_DENOMINATOR:
-        raise ValueError("has more than 18 decimal places. Round it")
+    if not math.isclose(_as_written(rate), rate, rel_tol=1e-9):
+        raise ValueError(f"needs more than {_PLACES} decimal places. Round it")
     return rate
 
 
@@ -106,6 +107,11 @@ class Fleet(Section):
             return data
         if isinstance(data.get("down"), dict | Down):
             data = data | {"down": [data["down"]]}
+        for key in ("down", "liars"):
+            listed = data.get(key) if isinstance(data.get(key), list) else [data.get(key)]
+            if any(type(each) is int for each in listed):
+                mend = "Write { count = 1 } to draw one, or { nodes = [1] } to name it."
+                raise BadKey(key, data[key], f"should be a table. {mend}")
         if isinstance(rates := data.get("rate"), dict):  # The keys of a file's table are text.
             data = data | {"rate": {str(node): rate for node, rate in rates.items()}}
         return data

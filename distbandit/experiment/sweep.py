@@ -111,8 +111,11 @@ def spell(value: Any) -> str:
 
 
 def short_keys(keys: list[str]) -> dict[str, str]:
-    endings = Counter(key.rpartition(".")[2] for key in keys)
-    return {key: end if endings[end := key.rpartition(".")[2]] == 1 else key for key in keys}
+    """The last part of each, if no other ends so. That of an outage or a liar says too little."""
+    ends = {key: key.rpartition(".")[2] for key in keys}
+    ends |= {key: key.removeprefix("fleet.") for key in keys if key.startswith("fleet.")}
+    uses = Counter(ends.values())
+    return {key: end if uses[end] == 1 else key for key, end in ends.items()}
 
 
 def _variants(experiment: Experiment) -> list[_Variant]:

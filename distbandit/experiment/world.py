@@ -45,6 +45,11 @@ class BuiltInWorld(WorldSettings):
     def prepare(cls, data: Any) -> Any:
         return super().prepare(data) | {"name": cls.model_fields["name"].default}
 
+    @classmethod
+    def unknown(cls, key: str) -> str:
+        name = cls.model_fields["name"].default
+        return f'is not a known key of the world "{name}". {suggest(key, cls.model_fields)}'
+
     def __reduce__(self) -> tuple[Any, ...]:
         return read_world, (self.given(),)  # Its class is made at run time.
 

@@ -91,5 +91,8 @@ def nodes_figure(results: Results) -> Figure:
             panel.locator_params(axis="x", nbins=5)
     dot = Line2D([], [], linestyle="", marker="o", color=COLOURS[0], markersize=3)
     bar = Line2D([], [], linestyle="", marker="|", color=COLOURS[1], markersize=12, mew=2)
-    legend_below(figure, [(dot, "a node"), (bar, "whichever node is worst in each run")])
+    legend_below(
+        figure,
+        [(dot, "a node, in order from the top"), (bar, "whichever node is worst in each run")],
+    )
     return figure

@@ -94,6 +94,10 @@ def plot(
     for place, measure in enumerate(measures):
         drawing.draw(axes[place * each : (place + 1) * each], measure, logx, logy)
     if ax is None:
+        for place, panel in enumerate(axes):  # Those of one measure have one scale.
+            if place % each and (cell := panel.get_subplotspec()) and not cell.is_first_col():
+                panel.set_ylabel("")
+                panel.tick_params(which="both", labelleft=False)
         if legend:
             style.legend_below(figure, drawing.entries())
         return figure

@@ -68,7 +68,11 @@ def _code_changes(old: dict[str, Any], stored: dict[str, Any], here: Configurati
 
 def _nearest(stored: dict[str, Any], plan: Plan) -> list[str]:
     there = _without_code(stored["settings"])
-    changes = (_changes(there, _without_code(each.settings)) for each in plan.configurations)
+    heres = [_without_code(each.settings) for each in plan.configurations]
+    names = {here["algorithm.name"] for here in heres}
+    if len(names) > 1 and there["algorithm.name"] not in names:
+        return ["that algorithm is not in this one"]
+    changes = (_changes(there, here) for here in heres)
     return min(filter(None, changes), key=len, default=["there is no configuration here"])
 
 

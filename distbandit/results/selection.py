@@ -50,6 +50,8 @@ def key_names(results: Results) -> dict[str, str]:
     """A swept key also goes by its last part, as in labels, if no other ends so."""
     swept = swept_keys(results)
     short = {name: key for key, name in short_keys(swept).items()}
+    ends = [key.rpartition(".")[2] for key in swept]
+    short |= {end: key for end, key in zip(ends, swept, strict=True) if ends.count(end) == 1}
     return short | {key: key for key in (*swept, *NAMES)}
 
 

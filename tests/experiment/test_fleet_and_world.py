@@ -9,6 +9,7 @@ import jsonschema
 import pytest
 from pydantic import PositiveInt
 
+import distbandit
 from distbandit import InputError
 from distbandit.experiment import world
 from distbandit.experiment.catalog import WORLDS
@@ -16,6 +17,7 @@ from distbandit.experiment.file import read_experiment
 from distbandit.experiment.fleet import Chosen, Outage
 from distbandit.experiment.schema import experiment_schema
 from distbandit.experiment.sweep import expand
+from tests.support import refusal, run
 
 BASE = {"horizon": 1000, "arms": [0.2, 0.8], "algorithm": "gosine"}
 CITIES = {"topology": [["Oslo", "Rome"], ["Rome", "Lima"]]}
@@ -215,3 +217,17 @@ def test_the_schema_knows_fleets_and_worlds():
         validator.validate(BASE | keys)
     for keys in ({"world": "lak"}, {"world": {"name": "lake", "x": 1}}, {"fleet": {"rate": 0}}):
         assert not validator.is_valid(BASE | keys)
+
+
+def test_a_rate_from_a_division_is_taken():
+    summary = run(horizon=3000, runs=1, arms=[1], fleet={"rate": 1 / 300}).summary
+    assert summary["reward_mean"].item() == 10
+
+
+def test_a_barrier_that_would_wait_for_ever_names_the_deadline():
+    experiment = {"horizon": 50, "nodes": 2, "runs": 1, "arms": [0, 1]}
+    with pytest.warns(UserWarning, match="syncs no more.*algorithm.deadline"):
+        distbandit.run(experiment | {"fleet": {"down": {"count": 1}}}, "inline")
+    assert "{ count = 1 }" in refusal(experiment | {"fleet": {"liars": [1]}})
+    swept = run(**experiment | {"sweep": {"fleet.liars.count": [0, 1]}})
+    assert swept.summary["label"][1] == "phased_se, liars.count=1"

@@ -49,3 +49,8 @@ def test_a_sweep_shows_the_numbers_that_it_ran():
         f"phased_se, horizon=512, bits=4, impairment={{window=9 d=[4 1]}}, cost_per_sync={near}"
     )
     assert record["params"]["horizon"] == 512
+
+
+def test_an_invisible_character_is_named(tmp_path):
+    (file := tmp_path / "study.toml").write_text("horizon\xa0= 40\n", "utf-8")
+    assert "invisible no-break space" in refusal(file)
