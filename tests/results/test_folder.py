@@ -211,6 +211,18 @@ def test_a_folder_in_format_2_opens_and_continues(tmp_path, computed):
     assert_same(continued, distbandit.run(file, "inline", overrides=more))
 
 
+def test_a_folder_in_format_3_opens_and_continues(tmp_path, computed):
+    """Nor this one. It has a fleet, a world, a record and answers."""
+    folder = shutil.copytree(FORMAT_1.with_name("format-3"), tmp_path / "copy")
+    file, more = FORMAT_1.with_name("format-3.toml"), {"runs": 3}
+    old = distbandit.load(folder)
+    assert {"collisions", "answered_at", "answer_pulls"} < set(old.runs.columns)
+    continued = distbandit.run(file, "inline", out=folder, overrides=more)
+    assert computed == [2] * 4
+    assert continued.runs.filter(pl.col("run") < 2).equals(old.runs)
+    assert_same(continued, distbandit.run(file, "inline", overrides=more))
+
+
 def test_stored_runs_under_the_old_bandwidth_are_not_mixed_with_new_ones(tmp_path, computed):
     """Never write this fixture again."""
     folder = shutil.copytree(FORMAT_1.with_name("format-2-bandwidth"), tmp_path / "copy")
