@@ -1,6 +1,7 @@
 """Run the studies of communication, print their numbers and draw their figures.
 
 usage: draw.py FOLDER [field|map|troubles|cases|family|lockstep|CAPTIONS.csv]...
+By default it runs all but `family`, which is as long as half of the rest.
 With a summary of the New Yorker caption contest, that is one more of the cases.
 """
 
@@ -83,6 +84,7 @@ if __name__ == "__main__":
         "lockstep": lockstep,
     }
     with style.styled():
-        for name in [word for word in sys.argv[2:] if word not in captions] or parts:
+        chosen = [word for word in sys.argv[2:] if word not in captions]
+        for name in chosen or [name for name in parts if name != "family"]:
             parts[name]()
     print(f"\nThe figures are in {OUT}")

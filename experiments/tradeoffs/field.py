@@ -1,4 +1,4 @@
-"""The field's protocols on one frontier, on four networks, and what is cheapest where."""
+"""The field's protocols on one frontier, on three networks, and what is cheapest where."""
 
 import math
 import tomllib
@@ -19,7 +19,7 @@ from distbandit.results.frontier import pareto, price_ranges
 FIELD = tomllib.loads(Path(__file__).with_name("field.toml").read_text())
 ALGORITHMS = [each.get("label", each["name"]) for each in FIELD["algorithm"]]
 KILOMETRES_PER_ROUND = 200  # A round is then a millisecond in fibre.
-LATENCIES = [0, 10, 30, 100, 300, 1000]
+LATENCIES = [0, 10, 100, 1000]
 PRICES = (1e-5, 100)
 IMPAIRED = {False: "No impairment", True: "Impairment"}
 
@@ -33,7 +33,6 @@ def geant():
 NETWORKS = {
     "complete": {},
     "ring": {"network": {"topology": "ring", "latency": 10}},
-    "grid": {"network": {"topology": "grid", "latency": 10}},
     "geant": geant(),
 }
 
@@ -130,12 +129,13 @@ def map_figure(out):
         ]
     )
     looks = {}
-    figure, panels = style.new_figure(2, height=3.6)
+    figure, panels = style.new_figure(2, height=3.0)
     for axes, (impaired, condition) in zip(panels, IMPAIRED.items(), strict=True):
         for row, latency in enumerate(LATENCIES):
             rows = summary.filter(pl.col("network.latency") == latency, impaired=impaired)
             ranges = price_ranges(rows["bytes_mean"].to_numpy(), rows["regret_mean"].to_numpy())
             winners = [(rows["algorithm"][place], prices) for place, *prices in ranges]
+            winners = [(name, prices) for name, prices in winners if prices[1] > PRICES[0]]
             for name, prices in winners:
                 look = looks.setdefault(name, area_style(name))
                 axes.fill_between(np.clip(prices, *PRICES), row - 0.47, row + 0.47, **look)

@@ -102,14 +102,15 @@ def accepts(experiment, algorithm, overrides):
     return True
 
 
-def cells_of(experiment, out):
+def cells_of(experiment):
     """A row for each algorithm, trouble and impairment that runs."""
     tables, labels = [], [each.get("label", each["name"]) for each in experiment["algorithm"]]
     for trouble, overrides in troubles(experiment).items():
         chosen = [each for each in experiment["algorithm"] if accepts(experiment, each, overrides)]
+        print(f"{trouble}: {len(chosen)} of {len(labels)} algorithms run", flush=True)
         if chosen:
-            part, folder = experiment | {"algorithm": chosen}, out / trouble.replace(" ", "-")
-            summary = distbandit.run(part, out=folder, overrides=overrides).summary
+            part = experiment | {"algorithm": chosen}
+            summary = distbandit.run(part, overrides=overrides).summary
             columns = "algorithm", "regret_mean", "regret_se", "bytes_mean"
             impaired = pl.col("impairment") != "none"
             tables.append(summary.select(*columns, impaired=impaired, trouble=pl.lit(trouble)))
@@ -151,8 +152,8 @@ def draw_panel(axes, cells, rows, columns):
 def troubles_figure(name, out):
     title, experiments = NETWORKS[name]
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # of idle repairs
-        parts = [cells_of(each, out / name / str(n)) for n, each in enumerate(experiments)]
-    cells = pl.concat(parts)
+        cells = pl.concat(map(cells_of, experiments))
+    out.mkdir(parents=True, exist_ok=True)
     cells.write_csv(out / f"{name}.csv")
     rows, columns = (cells[key].unique(maintain_order=True) for key in ("algorithm", "trouble"))
     figure, panels = style.new_figure(2, height=1.5 + 0.25 * len(rows))
