@@ -5,6 +5,8 @@ INSTALLED := $(VENV)/installed
 WHEELS := $(VENV)/wheels
 PEERS := .venv-peers
 LOWEST ?= .venv-lowest
+# Sorted by their number of tests, the few long ones on Ray would come last and leave a core idle.
+PYTEST := -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 .PHONY: install quickstart test test-slow lowest test-lowest lint cluster-tools browser latex \
 	test-cluster paper tradeoffs worlds peers bench
@@ -21,10 +23,10 @@ quickstart: $(INSTALLED)
 	$(BIN)/distbandit run experiments/quickstart.toml --backend ray --out results/quickstart
 
 test: $(INSTALLED)
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
+	$(BIN)/python $(PYTEST) $(ARGS)
 
 test-slow: $(INSTALLED)
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile -m slow $(ARGS)
+	$(BIN)/python $(PYTEST) -m slow $(ARGS)
 
 lowest: $(LOWEST)/installed
 
@@ -38,7 +40,7 @@ $(LOWEST)/installed: pyproject.toml .ci/lowest.py
 # The quick tests, and those that hold a private Ray to loopback and to its token.
 # Two releases of numba would throw each other's kernels out of one cache.
 test-lowest: lowest
-	XDG_CACHE_HOME=$(abspath $(LOWEST))/cache $(LOWEST)/bin/python -m pytest --numprocesses 2 --dist loadfile \
+	XDG_CACHE_HOME=$(abspath $(LOWEST))/cache $(LOWEST)/bin/python $(PYTEST) \
 		-m 'not cluster and (not slow or privacy)' $(ARGS)
 
 lint: $(INSTALLED)

@@ -121,7 +121,11 @@ def test_by_default_each_node_of_phased_se_is_an_actor_beside_whole_runs(ray, tm
 
 @pytest.mark.parametrize(
     ("role", "name"),
-    [("node", "phased_se"), ("coordinator", "phased_se"), ("runner", "dpe2")],
+    [
+        pytest.param("node", "phased_se", marks=pytest.mark.slow),
+        pytest.param("coordinator", "phased_se", marks=pytest.mark.slow),
+        ("runner", "dpe2"),
+    ],
 )
 def test_a_killed_actor_costs_only_the_batches_in_flight(ray, monkeypatch, role, name):
     killed, add = [], Ledger.add
