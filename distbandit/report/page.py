@@ -63,7 +63,6 @@ def write_report(results: Results, folder: Path) -> Path:
         plotly=packed_plotly() if "frontier" in images else "",
         breakdown=measure_rows(results, breakdown, _MOST_ROWS),
         recorded=recorded,
-        records=measure_rows(results, recorded, _MOST_ROWS),
         in_a_world=any("world.name" in each["settings"] for each in metadata["configurations"]),
         experiment=_as_toml(metadata["experiment"]),
     )
