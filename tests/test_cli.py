@@ -102,7 +102,7 @@ def test_only_the_kernels_that_are_needed_are_compiled_and_only_once(tmp_path):
     compiled = {path.name.partition("-")[0] for path in tmp_path.rglob("*.nbi")}
     assert compiled == {
         "index._play_index",
-        "world._draw_means",
+        "truth._draw_means",
         "regret._least_loss",
         "batch._add_arms",
         "collect._add_moments",
