@@ -20,6 +20,8 @@ def diameter_of(graph: Graph) -> tuple[int, int]:
     if all(degree == 2 for _, degree in graph.degree):  # On a ring the bounds never help.
         return nodes // 2, nodes // 2
     links = csr_matrix(nx.to_scipy_sparse_array(graph, range(nodes), weight=None), dtype=float)
+    # The oldest SciPy searches only with indices of 32 bits.
+    links.indices, links.indptr = links.indices.astype(np.int32), links.indptr.astype(np.int32)
     lower, upper = np.zeros(nodes), np.full(nodes, np.inf)
     for turn in range(max(4, _MOST_VISITS // (links.nnz + 10 * nodes))):
         if upper.max() == lower.max():
