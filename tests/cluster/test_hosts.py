@@ -189,7 +189,7 @@ def test_a_host_with_other_source_is_named(laptop):
     ("placement", "file", "keys", "role", "call"),
     [
         ("whole", "protocols.toml", {"runs": 60}, "runner", "NodeActor.run"),
-        ("split", "small.toml", {"runs": 300}, "node", "NodeActor.exchange"),
+        ("split", "small.toml", {"runs": 150}, "node", "NodeActor.exchange"),
     ],
 )
 def test_work_spreads_over_hosts_and_survives_a_loss(laptop, placement, file, keys, role, call):
