@@ -1,7 +1,6 @@
 """What a node, the coordinator and a swarm all know, and how their verbs are watched."""
 
 import math
-import sys
 from collections.abc import Awaitable, Coroutine
 from functools import cached_property
 from typing import Any, TypeVar
@@ -10,7 +9,7 @@ from distbandit.network.graphs import Graph
 from distbandit.network.links import Conditions
 from distbandit.network.private_view import private_view
 from distbandit.network.routes import Routes
-from distbandit.protocols.mistakes import CallSite, forgotten_await, whole_number
+from distbandit.protocols.mistakes import CallSite, call_sites, forgotten_await, whole_number
 from distbandit.protocols.scene import Company
 
 T = TypeVar("T")
@@ -44,7 +43,7 @@ class Informed:
         self._routes = routes
         self._action: Any = None
         self._site: CallSite | None = None  # of its last verb
-        self._unawaited = False
+        self._sites, self._unawaited = call_sites(), False
 
     @cached_property
     def graph(self) -> Graph:
@@ -66,8 +65,7 @@ class Informed:
         if self._unawaited and self._site:
             action.close()
             raise forgotten_await(self._site)
-        caller = sys._getframe(2)
-        self._site, self._unawaited, self._action = (caller, caller.f_lasti), True, action
+        self._site, self._unawaited, self._action = next(self._sites), True, action
         return action
 
     def _rounds(self, rounds: Any) -> int:

@@ -95,6 +95,17 @@ def warn_at_caller(text: str) -> None:
         warnings.warn(f"{place}: {text}", stacklevel=1)
 
 
+def call_sites() -> Iterator[CallSite]:
+    """Each item is the call of the verb whose helper asks for it.
+
+    `sys._getframe` would call the audit hook every time, which adds a fifth to a pull.
+    """
+    own: Any = sys._getframe()
+    while True:
+        caller = own.f_back.f_back.f_back
+        yield caller, caller.f_lasti
+
+
 def place_at(site: CallSite) -> str:
     holder, offset = site
     code = holder if isinstance(holder, CodeType) else holder.f_code
