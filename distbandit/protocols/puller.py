@@ -34,6 +34,19 @@ class Pulled(NamedTuple):
 
 
 class Puller(Participant):
+    # With more than 30 attributes in an instance's dict, CPython reads all of them more slowly.
+    __slots__ = (
+        "_clock",
+        "_has",
+        "_held",
+        "_hold",
+        "_lacks",
+        "_seat",
+        "_since",
+        "_stage",
+        "_world",
+    )
+
     id: int
     """Its number, from 0."""
     signal: float
