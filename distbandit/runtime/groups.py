@@ -19,7 +19,7 @@ _MOST_ROWS = 2048  # A call to NumPy costs as much as some tens of rows, and mor
 _MOST_NODES = 512  # coroutines, in a user's world
 _MOST_CELLS = 2**17  # rows times arms
 _MOST_BYTES = 2e8
-_DOUBLE_IN_ROWS = 300  # A double costs as much as this many rows of the original.
+_DOUBLE_IN_ROWS = 450  # A double costs as much as this many rows of the original.
 _CHECK_SHARE = 0.06
 _DOUBLE_ROWS, _DOUBLE_RUNS = 3, 2
 
