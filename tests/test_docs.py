@@ -27,6 +27,7 @@ def named(page):
     return set(re.findall(r"`\[?(\w+)\]?`", (ROOT / "docs" / page).read_text()))
 
 
+@pytest.mark.slow
 @each_page
 def test_examples_run(page, command, tmp_path, monkeypatch):
     """Inline, for speed. tests/cluster runs the `ray` commands, and CI the install."""

@@ -215,6 +215,7 @@ def tables(draw):
     return "\n".join(map(delimiter.join, lines)).encode(draw(st.sampled_from(["utf-8", "utf-16"])))
 
 
+@pytest.mark.slow
 @settings(max_examples=600)
 @given(data=tables() | st.binary(max_size=30) | st.text(max_size=30).map(str.encode))
 def test_any_table(tmp_path, data):

@@ -10,7 +10,10 @@ from distbandit.report import page as report
 from tests.support import FIXED, SPREAD, run
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed"),
+]
 
 HOSTILE = "</script><img src=x onerror=alert(1)> <b>&amp; %{x}"
 EXPERIMENT = {

@@ -71,6 +71,7 @@ def test_a_label_cannot_leave_its_folder():
     assert re.fullmatch(r"[\w=-]+", file_name("../../etc/x: \\ \0?"))
 
 
+@pytest.mark.slow
 def test_the_report_is_drawn_again_the_same(folder, command):
     before = {
         name: (folder / name).read_bytes() for name in ("report.html", "regret.png", "regret.pdf")

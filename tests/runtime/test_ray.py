@@ -52,7 +52,7 @@ def placements(results):
     return {each["label"]: each["placement"] for each in results.metadata["configurations"]}
 
 
-@pytest.mark.parametrize("actors", [1, 3])
+@pytest.mark.parametrize("actors", [pytest.param(1, marks=pytest.mark.slow), 3])
 def test_split_over_actors_equals_inline_for_every_lockstep_algorithm(ray, actors):
     results = distbandit.run(EVERYTHING, actors=actors)
     assert_same(results, run(**EVERYTHING))
@@ -105,6 +105,7 @@ def test_swarms_fleets_and_worlds_equal_inline_whatever_the_batches(ray, monkeyp
     assert (results.metadata["backend"], len(results.summary)) == ("ray", 9)
 
 
+@pytest.mark.slow
 def test_by_default_each_node_of_phased_se_is_an_actor_beside_whole_runs(ray, tmp_path):
     (tmp_path / "my_rounds.py").write_text("ROUNDS = 7")
     (tmp_path / "mine.py").write_text(
@@ -119,13 +120,10 @@ def test_by_default_each_node_of_phased_se_is_an_actor_beside_whole_runs(ray, tm
     assert (len(pids(results, "node")), results.metadata["backend"]) == (5, "ray")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("role", "name"),
-    [
-        pytest.param("node", "phased_se", marks=pytest.mark.slow),
-        pytest.param("coordinator", "phased_se", marks=pytest.mark.slow),
-        ("runner", "dpe2"),
-    ],
+    [("node", "phased_se"), ("coordinator", "phased_se"), ("runner", "dpe2")],
 )
 def test_a_killed_actor_costs_only_the_batches_in_flight(ray, monkeypatch, role, name):
     killed, add = [], Ledger.add
